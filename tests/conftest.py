@@ -1,0 +1,34 @@
+import os
+from pathlib import Path
+
+import dask
+import pytest
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, max_examples=25, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def real_data():
+    """The folder of real records."""
+    folder = os.environ.get("XPROP_TEST_DATA")
+    if not folder:
+        pytest.skip("XPROP_TEST_DATA does not name a folder of real records")
+    return Path(folder)
+
+
+@pytest.fixture(scope="session")
+def reference():
+    """The folder of expected values."""
+    return Path(__file__).parent / "reference"
+
+
+@pytest.fixture
+def no_compute():
+    """`with no_compute():` fails on any dask computation."""
+
+    def refuse(*args, **kwargs):
+        raise AssertionError("dask computed something")
+
+    return lambda: dask.config.set(scheduler=refuse)

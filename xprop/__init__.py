@@ -1,0 +1,1 @@
+"""Test ocean currents for propriety, frequency by frequency."""

@@ -1,0 +1,1 @@
+"""Files and labelled data to one complex, regularly sampled DataArray."""

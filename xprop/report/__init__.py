@@ -1,0 +1,1 @@
+"""A result as bands, text or figures."""
