@@ -1,0 +1,113 @@
+"""The false-alarm rate of the test on the user's own record."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xprop.analysis import labels, outcome
+from xprop.analysis.caveats import USAGE, note_usage
+from xprop.analysis.options import check_count
+from xprop.analysis.propriety import prepare, read_records, with_defaults
+from xprop.analysis.records import Arrays, Output, map_records
+from xprop.kernels import ComplexArray, verdict
+from xprop.kernels.conditioning import condition, transform
+from xprop.kernels.gaps import group_records
+from xprop.kernels.plan import Plan
+from xprop.kernels.shifts import offsets, rejection_rate, shifted_statistic
+from xprop.kernels.status import Status
+
+_OUTPUTS = {
+    "false_alarm_rate": Output("share of rejections on proper copies of the record", ("alpha",)),
+    "false_alarm_error": Output("standard error of the false-alarm rate", ("alpha",)),
+    "critical_value": Output("upper alpha point of M", ("alpha",)),
+    "calibrated_critical_value": Output("upper alpha point of M on proper copies", ("alpha",)),
+    **USAGE,
+}
+
+
+def calibrate(
+    data: xr.Dataset | xr.DataArray,
+    dim: str | None = None,
+    K: int | None = None,
+    *,
+    shifts: int = 8,
+    **options: Any,
+) -> xr.Dataset:
+    """Measure how often the test raises a false alarm on this very record.
+
+    Multiplying z by exp(iπδt) keeps its spectrum, storms and gaps, but pairs unrelated
+    frequencies, so the copy is proper. The share of rejections over several shifts δ is the
+    test's real level here. Compare it with `alpha`.
+
+    Parameters
+    ----------
+    data : xarray.Dataset or xarray.DataArray
+        The currents, in any form that `currents` accepts.
+    dim : str, optional
+        The time dimension, if it cannot be found.
+    K : int, optional
+        The number of tapers.
+    shifts : int
+        The number of copies. δ is ±2, ±3, ±5, ±7, ±9, … times the bandwidth 2W.
+    **options
+        The other options of `propriety_test`: give the same as to the test.
+
+    Returns
+    -------
+    xarray.Dataset
+        Per record, all dimensionless: ``false_alarm_rate``; ``false_alarm_error``, one standard
+        error; the nominal ``critical_value``; and ``calibrated_critical_value``, which a share
+        `alpha` of the copies' M exceed. That is NaN if too few values of M reach so far.
+
+    Examples
+    --------
+    >>> import xprop
+    >>> result = xprop.simulate.mooring(4000, 2).propriety.calibrate(K=12)
+    >>> bool(abs(result.false_alarm_rate - 0.05) < 3 * result.false_alarm_error)
+    True
+    """
+    shifts = check_count("shifts", shifts)
+    arguments = with_defaults(data, dim, K, **options)
+    request = prepare(read_records(arguments), {**arguments, "shifts": shifts})
+    inputs, plan = [request.records], request.plan
+    kernel = partial(_calibrate_block, plan=plan, shifts=shifts)
+    axes = {"alpha": labels.alpha_axis(arguments["alpha"])}
+    result = map_records(kernel, inputs, _OUTPUTS, axes, cost=plan.K)
+    return labels.finish(result, inputs, "calibrate", request.arguments, labels.CHANDNA_WALDEN)
+
+
+def _calibrate_block(z: ComplexArray, *, plan: Plan, shifts: int, out: Arrays) -> None:
+    for group in group_records(z, plan.missing):
+        if not outcome.supported_bins(group, plan, plan.bins).any():
+            outcome.note_failure(out, group.records, group.status)
+            continue
+        spacing = outcome.independent_spacing(group, plan)
+        deltas = offsets(shifts) * spacing
+        reach = np.abs(deltas).max() // 2 + 1
+        bins = np.arange(max(1, plan.bins[0] - reach), plan.bins[-1] + reach + 1)
+        bins = bins[outcome.supported_bins(group, plan, bins)]
+        values = group.take(z)
+        series = condition(values, group.used, plan)
+        M = shifted_statistic(
+            transform(series, plan, bins), plan.bins - bins[0], deltas, plan.engine
+        )
+        M[series.is_rank_deficient(slice(None))] = np.nan
+
+        note_usage(out, group, values)
+        p = group.channels.size
+        critical = verdict.critical_values(p, p, plan.K, plan.null, plan.alpha)
+        for record, own in zip(group.records, M, strict=True):
+            sample = own[~np.isnan(own)]
+            if sample.size == 0:
+                cause = Status.SINGULAR if bins.size > deltas[0] else Status.TOO_SHORT
+                outcome.note_failure(out, record, cause)
+                continue
+            rate, error = np.transpose([rejection_rate(own, c, spacing) for c in critical])
+            alpha = np.array(plan.alpha)
+            quantile = np.quantile(sample, 1 - alpha, method="higher")
+            out["false_alarm_rate"][record], out["false_alarm_error"][record] = rate, error
+            out["critical_value"][record] = critical
+            reached = alpha * sample.size >= 1
+            out["calibrated_critical_value"][record] = np.where(reached, quantile, np.nan)

@@ -1,0 +1,170 @@
+"""The test of the canonical coherencies between any two vector series."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xprop.analysis import labels, options, outcome
+from xprop.analysis.caveats import note_usage
+from xprop.analysis.options import Alpha, Band
+from xprop.analysis.records import Arrays, ChannelDim, Output, Records, as_records, map_records
+from xprop.errors import InputError
+from xprop.ingest.series import Series, common_times, read_currents, read_series
+from xprop.ingest.units import frequency_units as read_frequency_units
+from xprop.kernels import ComplexArray
+from xprop.kernels.conditioning import condition
+from xprop.kernels.gaps import Missing, group_records
+from xprop.kernels.plan import Engine, Plan
+from xprop.kernels.tapers import Taper, taper_blocks
+from xprop.kernels.transform import Detrend, eigencoefficients
+from xprop.nulls.statistic import Null, null_distribution
+
+
+def canonical_coherence(
+    data: xr.Dataset | xr.DataArray,
+    other: xr.Dataset | xr.DataArray,
+    dim: str | None = None,
+    K: int | None = None,
+    *,
+    channel_dim: ChannelDim = None,
+    u: str | None = None,
+    v: str | None = None,
+    dt: Any = None,
+    qc: bool = True,
+    alpha: Alpha = 0.05,
+    null: Null = "exact",
+    taper: Taper = "sine",
+    detrend: Detrend = "mean",
+    missing: Missing = "auto",
+    band: Band = None,
+    frequency_units: str = "cpd",
+    engine: Engine = "auto",
+) -> xr.Dataset:
+    """Test, at every frequency, whether two vector series are coherent.
+
+    This is the propriety test with another series in place of the conjugate. The two are cut to
+    their common times, and their batch dimensions are broadcast.
+
+    Parameters
+    ----------
+    data, other : xarray.Dataset or xarray.DataArray
+        Series of p and q channels. A Dataset goes through `currents`. A DataArray is taken as it
+        is, real or complex. For wind, pass ``currents(ds, u=..., v=...)``.
+    dim : str, optional
+        The time dimension, if it cannot be found.
+    K : int, optional
+        The number of tapers, at least p + q. The default is max(12, 3(p + q)/2).
+    channel_dim : str or False, optional
+        The dimension of the channels, in whichever series has it. By default it is the vertical
+        dimension of each, or one named ``channel``. False takes each series alone.
+    u, v : str, optional
+        The names of the velocities in `data`, and in `other` if it has them too.
+    dt, qc, alpha, null, taper, detrend, missing, band, frequency_units, engine
+        As for `propriety_test`. `band` is signed if the frequencies are.
+
+    Returns
+    -------
+    xarray.Dataset
+        The variables of `propriety_test`, with min(p, q) modes, and ``n_channels_other``. If either
+        series is complex, ``frequency`` is signed: negative is clockwise.
+
+    Examples
+    --------
+    >>> import xprop
+    >>> z = xprop.simulate.mooring(1000, 3, coherency=0).propriety.currents()
+    >>> upper, lower = z.isel(depth=[0, 1]), z.isel(depth=[2])
+    >>> result = upper.propriety.canonical_coherence(lower, K=12)
+    >>> bool(result.p_value_overall < 0.001), int(result.n_channels_other)
+    (True, 1)
+    """
+    arguments = {**locals(), "data": None, "other": None}
+    options.check_options(
+        qc=qc, null=null, taper=taper, detrend=detrend, missing=missing, engine=engine
+    )
+    own = _read(data, dim, u, v, dt, qc)
+    named = isinstance(other, xr.Dataset) and u in other and v in other
+    other_dim = dim if dim in getattr(other, "dims", ()) else None
+    theirs = _read(other, other_dim, u if named else None, v if named else None, dt, qc)
+    first, second = _as_pair(*common_times(own, theirs), channel_dim)
+    p, q = first.p, second.p
+
+    options.check_channels(second)
+    K = options.check_tapers(max(12, (3 * (p + q) + 1) // 2) if K is None else K, first)
+    if p + q > K:
+        raise InputError(
+            f"K={K} tapers are too few for {p} and {q} channels (K >= p + q). Use K={p + q} or "
+            "more, select fewer depths, or reduce them with .propriety.leading_modes()."
+        )
+    null_distribution(p, K, null, q)
+    units = read_frequency_units(frequency_units, first.series.step, first.series.physical)
+    bins = options.testable_bins(first, K, taper)
+    if "c" in (own.values.dtype.kind, theirs.values.dtype.kind):
+        bins = np.concatenate([-bins[::-1], bins])
+    bins = options.select_band(bins, band, first.n_times, units)
+    options.check_size(K, p + q, bins.size)
+    levels = options.check_alpha(alpha)
+    plan = Plan(K, bins, taper, detrend, missing, alpha=levels, null=null, engine=engine)
+
+    outputs = outcome.outputs(plan, units)
+    outputs["n_channels_other"] = Output("number of the other's channels used", dtype=np.int32)
+    axes = {
+        "frequency": labels.frequency_axis(bins, first.n_times, units),
+        "mode": labels.counting_axis("mode", min(p, q), "canonical mode"),
+        "alpha": labels.alpha_axis(alpha),
+    }
+    kernel = partial(_test_block, plan=plan, per_sample=units.per_sample)
+    result = map_records(kernel, [first, second], outputs, axes, cost=K)
+    arguments["K"] = K
+    return labels.finish(
+        result,
+        [first, second],
+        "canonical_coherence",
+        arguments,
+        labels.CHANDNA_WALDEN,
+        units=units,
+    )
+
+
+def _read(data: Any, dim: str | None, u: str | None, v: str | None, dt: Any, qc: bool) -> Series:
+    if isinstance(data, xr.Dataset):
+        return read_currents(data, dim, u=u, v=v, dt=dt, qc=qc)
+    return read_series(data, dim, dt=dt, qc=qc)
+
+
+def _as_pair(first: Series, second: Series, channel_dim: ChannelDim) -> tuple[Records, Records]:
+    """A named channel dimension need be in only one of the two."""
+    if (
+        not isinstance(channel_dim, str)
+        or channel_dim not in first.values.dims + second.values.dims
+    ):
+        return as_records(first, channel_dim), as_records(second, channel_dim)
+    one, two = (
+        as_records(x, channel_dim if channel_dim in x.values.dims else None)
+        for x in (first, second)
+    )
+    return one, two
+
+
+def _test_block(
+    x: ComplexArray, y: ComplexArray, *, plan: Plan, per_sample: float, out: Arrays
+) -> None:
+    both = np.concatenate([x, y], axis=1, dtype=complex)
+    for group in group_records(both, plan.missing, splits=[x.shape[1]]):
+        if not outcome.supported_bins(group, plan, plan.bins).any():
+            outcome.note_failure(out, group.records, group.status)
+            continue
+        values = group.take(both)
+        series = condition(values, group.used, plan)
+        tapers = taper_blocks(plan.taper, group.used, plan.K)
+        coefficients = eigencoefficients(series.z, tapers, plan.K, plan.bins)
+        p = int((group.channels < x.shape[1]).sum())
+        own, theirs = slice(p), slice(p, None)
+        note_usage(out, replace(group, channels=group.channels[own]), values)
+        deficient = series.is_rank_deficient(own) | series.is_rank_deficient(theirs)
+        pair = coefficients[:, own], coefficients[:, theirs]
+        outcome.decide(out, group, pair, plan, per_sample, deficient)
+        tested = out["n_samples"][group.records] > 0
+        out["n_channels_other"][group.records] = tested * (group.channels.size - p)

@@ -1,0 +1,119 @@
+"""From a group's raw values to a series that meets the assumptions of the test."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from xprop.kernels import BoolArray, ComplexArray, IntArray, diagnostics, filters, tides
+from xprop.kernels.gaps import has_inner_gaps, interpolate_linearly, span
+from xprop.kernels.plan import Plan
+from xprop.kernels.tapers import taper_blocks
+from xprop.kernels.transform import remove_trend, rotary_pair
+
+
+@dataclass(frozen=True)
+class Conditioned:
+    """Series ``z[record, channel, time]`` that are ready for the tapers: zero at unused times."""
+
+    z: ComplexArray
+    used: BoolArray
+    # Per record and channel, if it was prewhitened: the filter that was applied, padded with zeros.
+    taps: ComplexArray | None
+    removed: BoolArray  # [record, line]
+    unfiltered: ComplexArray | None = None  # if each channel went through a filter of its own
+
+    def is_rank_deficient(self, channels: slice | IntArray) -> BoolArray:
+        """Whether, in each record, the filters hide that one of the ``channels`` is redundant."""
+        if self.unfiltered is None:
+            return np.zeros(len(self.z), bool)
+        return diagnostics.is_rank_deficient(self.unfiltered[:, channels])
+
+
+def condition(z: ComplexArray, used: BoolArray, plan: Plan) -> Conditioned:
+    """Fill, detrend, de-tide, prewhiten and calm ``z[record, channel, time]``, as needed.
+
+    NaN at a ``used[time]`` is a short gap. Complete records on the default plan are only detrended.
+    """
+    holes = np.isnan(z) & used
+    detrended = remove_trend(interpolate_linearly(z, holes, used), used, plan.detrend)
+    # The edges of a gap leak the strong frequencies into the weak ones, unless there are none.
+    whiten = plan.robust or has_inner_gaps(used)
+    removed = np.zeros((len(z), len(plan.lines)), bool)
+    if not (whiten or plan.lines or holes.any()):
+        return Conditioned(detrended, used, None, removed)
+
+    ready = np.empty_like(detrended)
+    taps = np.zeros((*z.shape[:2], filters.ORDER + 1), complex)
+    for i, record in enumerate(detrended):
+        removed[i] = _lines_present(record, used, plan)
+        ready[i] = _condition_record(record, holes[i], used, removed[i], whiten, plan, taps[i])
+    unfiltered = detrended if whiten or holes.any() else None
+    return Conditioned(ready, used, taps if whiten else None, removed, unfiltered)
+
+
+def transform(series: Conditioned, plan: Plan, bins: IntArray) -> tuple[ComplexArray, ComplexArray]:
+    """A = J(f) and B = conj J(−f), each ``[record, channel, k, bin]``, for positive ``bins``."""
+    a, b = rotary_pair(series.z, taper_blocks(plan.taper, series.used, plan.K), plan.K, bins)
+    for i in np.flatnonzero(series.removed.any(-1)):
+        lines = tuple(np.compress(series.removed[i], plan.lines).tolist())
+        tides.restore_freedom((a[i], b[i]), series.z[i], series.used, lines, bins, plan.taper)
+    return a, b
+
+
+def _lines_present(z: ComplexArray, used: BoolArray, plan: Plan) -> BoolArray:
+    if not plan.detect_lines:
+        return np.ones(len(plan.lines), bool)
+    white = np.zeros_like(z)
+    for row, out in zip(z, white, strict=True):
+        taps = filters.whitening_filter(row, used, order=1)
+        out[1:] = np.convolve(row, taps)[1 : used.size]
+    return tides.detect(white, used & np.append(False, used[:-1]), plan.lines)
+
+
+def _condition_record(
+    z: ComplexArray,
+    holes: BoolArray,
+    used: BoolArray,
+    removed: BoolArray,
+    whiten: bool,
+    plan: Plan,
+    taps: ComplexArray,
+) -> ComplexArray:
+    """Condition ``z[channel, time]``, and write each channel's filter into ``taps``."""
+    basis = tides.sinusoids(np.compress(removed, plan.lines), used.size) if removed.any() else None
+    if basis is not None:
+        before = np.abs(z).max(-1)
+        z = (z - tides.fit(z, basis, used & ~holes if holes.any() else used)) * used
+        z = remove_trend(interpolate_linearly(z, holes, used), used, plan.detrend)
+        z[np.abs(z).max(-1) < 1e-12 * before] = 0  # nothing but tide: rounding noise is left
+    if not (whiten or holes.any()):
+        return z
+
+    inside = span(used)
+    out = np.zeros_like(z)
+    for channel, row in enumerate(z[:, inside]):
+        out[channel, inside], own = _filter(row, holes[channel, inside], used[inside], whiten)
+        taps[channel, : own.size] = own
+    if plan.robust:
+        gain = filters.calming_gain(out, used)
+        if basis is not None:  # storms dominated the first fit, and the gain would expose its error
+            out -= tides.fit(out, basis, gain**2)
+        out *= gain
+    out = remove_trend(out, used, plan.detrend and "mean")
+    return out if basis is None else (out - tides.fit(out, basis, used)) * used
+
+
+def _filter(
+    z: ComplexArray, holes: BoolArray, used: BoolArray, whiten: bool
+) -> tuple[ComplexArray, ComplexArray]:
+    """Fill one channel from its own autoregression; if ``whiten``, keep just the residual.
+
+    A straight line across a short gap misses the curvature of strong, slow motions. If those are
+    improper, so is the error, at every frequency.
+    """
+    taps = filters.whitening_filter(z, used)
+    order = taps.size - 1
+    filled = filters.predict_unknown(z, holes | ~used, taps)
+    if whiten:
+        filled = np.convolve(filled, taps)
+    return filled[order : order + z.size] * used, taps

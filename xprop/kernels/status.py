@@ -1,0 +1,14 @@
+"""What happened to a record on its way to a result."""
+
+from enum import IntFlag
+
+
+class Status(IntFlag):
+    """The bits of the result variable ``status``. Stored results depend on these values."""
+
+    CHANNELS_DROPPED = 1
+    GAPS_INTERPOLATED = 2
+    GAPS_SKIPPED = 4
+    INTERMITTENT = 8
+    TOO_SHORT = 16
+    SINGULAR = 32

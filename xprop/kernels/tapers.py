@@ -1,0 +1,64 @@
+"""Orthonormal data tapers, and the frequencies that they can test."""
+
+from collections.abc import Iterator
+from functools import lru_cache
+from typing import Literal
+
+import numpy as np
+
+from xprop.kernels import BoolArray, FloatArray, IntArray
+
+Taper = Literal["sine", "dpss"]
+_BLOCK = 2**20  # taper values held at once
+
+
+def half_bandwidth(taper: Taper, n_samples: int, K: int) -> float:
+    """W in cycles per sample (eq. 15). Slepian tapers take K = 2NW − 1."""
+    return (K + 1) / (2 * (n_samples + (taper == "sine")))
+
+
+def supported(bins: IntArray, n_grid: int, half_width: float, stride: int = 1) -> BoolArray:
+    """Whether each signed frequency ``bins / n_grid`` is strictly inside (W, Nyquist − W) (eq. 14).
+
+    A record observed only at every ``stride``-th time has a lower Nyquist frequency of its own.
+    """
+    margin = np.minimum(np.abs(bins), n_grid / (2 * stride) - np.abs(bins))
+    return margin > n_grid * half_width + 1e-9
+
+
+def sine_tapers(n_samples: int, start: int, stop: int) -> FloatArray:
+    """Sine tapers ``[k, time]`` for ``start <= k < stop``, counted from 0."""
+    phase = np.outer(np.arange(start + 1, stop + 1), np.arange(1, n_samples + 1))
+    return np.sqrt(2 / (n_samples + 1)) * np.sin(phase * (np.pi / (n_samples + 1)))
+
+
+def lay_over(tapers: FloatArray, used: BoolArray) -> FloatArray:
+    """Spread ``tapers[k, n]`` over the n ``used[time]`` samples. They stay orthonormal."""
+    if used.all():
+        return tapers
+    laid = np.zeros((len(tapers), used.size))
+    laid[:, used] = tapers
+    return laid
+
+
+def taper_blocks(taper: Taper, used: BoolArray, K: int) -> Iterator[FloatArray]:
+    """The K tapers over the ``used[time]`` samples, as blocks ``[k, time]`` of bounded size."""
+    n_samples = int(used.sum())
+    rows = max(1, _BLOCK // used.size)
+    whole = _cached_tapers(taper, n_samples, K) if taper == "dpss" or rows >= K else None
+    for start in range(0, K, rows):
+        stop = min(start + rows, K)
+        block = sine_tapers(n_samples, start, stop) if whole is None else whole[start:stop]
+        yield lay_over(block, used)
+
+
+@lru_cache(maxsize=4)
+def _cached_tapers(taper: Taper, n_samples: int, K: int) -> FloatArray:
+    if taper == "sine":
+        tapers = sine_tapers(n_samples, 0, K)
+    else:
+        from scipy.signal.windows import dpss  # slow to import
+
+        tapers = dpss(n_samples, (K + 1) / 2, K)
+    tapers.flags.writeable = False
+    return tapers
