@@ -100,7 +100,7 @@ def canonical_coherence(
         )
     null_distribution(p, K, null, q)
     units = read_frequency_units(frequency_units, first.series.step, first.series.physical)
-    bins = options.testable_bins(first, K, taper)
+    bins = options.fourier_bins(first, K, taper)
     if "c" in (own.values.dtype.kind, theirs.values.dtype.kind):
         bins = np.concatenate([-bins[::-1], bins])
     bins = options.select_band(bins, band, first.n_times, units)

@@ -74,7 +74,7 @@ def finish(
         for dim in records.batch:  # a stacked dimension keeps its index, so that it unstacks
             levels = list(values.xindexes.get_all_coords(dim)) if dim in values.xindexes else []
             if len(levels) > 1:
-                result = result.drop_vars(dim).set_xindex([x for x in levels if x != dim])
+                result = result.drop_vars([dim]).set_xindex([x for x in levels if x != dim])
     result.attrs = {
         **{name: as_attribute(value) for name, value in arguments.items() if value is not None},
         "Conventions": "CF-1.11",

@@ -101,7 +101,7 @@ def choose_tapers(K: int | None, records: Records, p: int | None = None) -> int:
     return K
 
 
-def testable_bins(records: Records, K: int, taper: Taper) -> IntArray:
+def fourier_bins(records: Records, K: int, taper: Taper) -> IntArray:
     """The j whose Fourier frequencies j/N lie strictly inside (W, Nyquist − W)."""
     n = records.n_times
     bins = np.arange(1, n // 2 + 1)

@@ -61,8 +61,8 @@ def power(
         a, noise = np.split(np.moveaxis(factor, 0, -1), 2)
         b = np.sqrt(true) * a + np.sqrt(1 - true) * noise
         log_t, _ = canonical_coherencies(a[None], b[None], "numpy")
-        rejected += np.count_nonzero(-2 * K * log_t > critical)
-    return float(rejected / draws)
+        rejected += int((-2 * K * log_t > critical).sum())
+    return rejected / draws
 
 
 def _true_coherencies(coherency: float | Sequence[float], p: int) -> np.ndarray:

@@ -171,7 +171,7 @@ def prepare(records: Records, arguments: Mapping[str, Any], p: int | None = None
     K = options.choose_tapers(arguments["K"], records, p)
     null_distribution(p or records.p, K, arguments["null"])
     units = frequency_units(arguments["frequency_units"], series.step, series.physical)
-    bins = options.testable_bins(records, K, arguments["taper"])
+    bins = options.fourier_bins(records, K, arguments["taper"])
     bins = options.select_band(bins, arguments["band"], records.n_times, units)
     options.check_size(K, 2 * records.p, bins.size)
     lines = tidal_lines(arguments["tides"], series, units)

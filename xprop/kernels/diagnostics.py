@@ -57,5 +57,5 @@ def is_rank_deficient(z: ComplexArray) -> BoolArray:
     """
     largest = np.abs(z).max(-1, keepdims=True)
     z = z / np.where(largest > 0, largest, 1)
-    pivots = np.abs(np.linalg.qr(z.mT, mode="r").diagonal(0, -2, -1))
+    pivots = np.abs(np.diagonal(np.linalg.qr(z.mT, mode="r"), 0, -2, -1))
     return (pivots <= 1e-10 * np.sqrt(np.vecdot(z, z).real)).any(-1)

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from functools import lru_cache
 
 import numpy as np
-from scipy import fft, special
+from scipy import fft, linalg, special
 
 from xprop.kernels import BoolArray, ComplexArray, FloatArray, IntArray
 from xprop.kernels.gaps import span
@@ -136,7 +136,7 @@ def _amplitudes(
 ) -> tuple[ComplexArray, FloatArray]:
     """Least-squares amplitudes ``[row, channel]``, and their covariance in unit white noise."""
     weighted = basis if (weight == 1).all() else basis * weight
-    covariance = np.linalg.pinv(weighted @ basis.T, rcond=1e-12, hermitian=True)
+    covariance = linalg.pinvh(weighted @ basis.T, rtol=1e-12, check_finite=False)
     return covariance @ _real_product(weighted, z.T), covariance
 
 

@@ -15,10 +15,9 @@ _BLOCK = 2**16  # values transformed in one call: they stay in the processor's c
 
 def remove_trend(z: ComplexArray, used: BoolArray, detrend: Detrend) -> ComplexArray:
     """A copy of ``z[..., time]``: zero at unused times, less the trend fitted to ``used[time]``."""
-    if used.all():
-        residual, weight = np.array(z, order="C"), 1.0
-    else:
-        residual, weight = np.ascontiguousarray(np.where(used, z, 0)), used
+    complete = used.all()
+    residual = np.array(z if complete else np.where(used, z, 0), order="C")
+    weight = 1.0 if complete else used
     if detrend is not None:
         residual -= residual.sum(-1, keepdims=True) / used.sum() * weight
     if detrend == "linear":
