@@ -1,0 +1,313 @@
+"""The numba engine: the steps of `vectorised`, on as many matrices as fit the vector registers.
+
+A `Lanes` value holds one number from each of LANES matrices, and its arithmetic is LLVM's vector
+arithmetic. So the code reads as if for one matrix, does not rely on the loop vectoriser, and keeps
+its sums in registers. Work arrays are ``[column, row, real or imaginary, lane]``.
+
+Importing this module compiles it, or loads it from numba's cache.
+"""
+
+import functools
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+from xprop.kernels.vectorised import CONVERGED, MAX_SWEEPS, TINY, ComplexArray, FloatArray
+
+if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+    raise ImportError("The numba engine cannot run while NUMBA_DISABLE_JIT is set.")
+
+LANES = 8  # one AVX-512 register, two of AVX2 or four of NEON; 16 is no faster
+VECTOR = ir.VectorType(ir.DoubleType(), LANES)
+Lanes = Any  # in annotations; to numba it is `lanes`
+
+_intrinsic: Any = intrinsic
+_jit: Any = functools.partial(numba.njit, nogil=True, error_model="numpy")
+_step = _jit(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+
+
+class LanesType(types.Type):
+    """The numba type of LANES floats that are computed on together."""
+
+
+lanes = LanesType("xprop.Lanes")
+register_model(LanesType)(lambda manager, kind: models.PrimitiveModel(manager, kind, VECTOR))
+
+
+def _vector(builder: Any, value: Any) -> Any:
+    """Repeat a float in every lane; leave a vector as it is."""
+    if value.type == VECTOR:
+        return value
+    first = builder.insert_element(VECTOR(None), value, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), LANES)(None))
+
+
+def _define(function: Callable, instruction: str) -> None:
+    """Make an arithmetic operator work on lanes, and between lanes and floats."""
+    operands = [(lanes, lanes), (lanes, types.float64), (types.float64, lanes)]
+    type_callable(function)(lambda _: lambda x, y: lanes if (x, y) in operands else None)
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return getattr(builder, instruction)(
+            *(_vector(builder, x) for x in args), flags=["contract"]
+        )
+
+    for pair in operands:
+        lower_builtin(function, *pair)(emit)
+
+
+for _name, _instruction in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():
+    _define(getattr(operator, _name), _instruction)
+    _define(getattr(operator, "i" + _name), _instruction)
+
+
+def _primitive(result: Any) -> Callable:
+    """Turn ``emit(builder, *vectors)`` into a function that compiled code can call."""
+
+    def decorate(emit: Callable) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            values = cgutils.unpack_tuple(builder, args[0])
+            return emit(builder, *(_vector(builder, x) for x in values))
+
+        return _intrinsic(lambda _, *args: (result(types.StarArgTuple.from_types(args)), generate))
+
+    return decorate
+
+
+def _llvm(name: str) -> Callable:
+    def emit(builder: Any, *args: Any) -> Any:
+        kind = ir.FunctionType(VECTOR, [VECTOR] * len(args))
+        function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{LANES}f64")
+        return builder.call(function, args)
+
+    return emit
+
+
+_fill = _primitive(lanes)(lambda builder, x: x)
+_sqrt = _primitive(lanes)(_llvm("sqrt"))
+_copysign = _primitive(lanes)(_llvm("copysign"))
+
+
+@_primitive(lanes)
+def _if_above(builder: Any, x: Any, limit: Any, then: Any, otherwise: Any) -> Any:
+    return builder.select(builder.fcmp_ordered(">", x, limit), then, otherwise)
+
+
+@_primitive(types.boolean)
+def _any_above(builder: Any, x: Any, limit: Any) -> Any:
+    bits = builder.bitcast(builder.fcmp_ordered(">", x, limit), ir.IntType(LANES))
+    return builder.icmp_unsigned("!=", bits, bits.type(0))
+
+
+def _pointers(context: Any, builder: Any, signature: Any, args: Any) -> list:
+    """Find the real and the imaginary lanes of ``x[column, row]``."""
+    x = context.make_array(signature.args[0])(context, builder, args[0])
+    index = builder.add(builder.mul(args[1], builder.extract_value(x.shape, 1)), args[2])
+    start = builder.bitcast(x.data, ir.ArrayType(VECTOR, 2).as_pointer())
+    return [cgutils.gep_inbounds(builder, start, index, part) for part in (0, 1)]
+
+
+@_intrinsic
+def _load(typing: Any, x: Any, column: Any, row: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        parts = [builder.load(at, align=8) for at in _pointers(context, builder, signature, args)]
+        return context.make_tuple(builder, signature.return_type, parts)
+
+    return types.UniTuple(lanes, 2)(x, types.intp, types.intp), generate
+
+
+@_intrinsic
+def _store(typing: Any, x: Any, column: Any, row: Any, real: Any, imag: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        for value, at in zip(args[3:], _pointers(context, builder, signature, args), strict=True):
+            builder.store(_vector(builder, value), at, align=8)
+
+    return types.void(
+        x, types.intp, types.intp, types.unliteral(real), types.unliteral(imag)
+    ), generate
+
+
+@_step
+def _dot(x: FloatArray, i: int, j: int, top: int) -> tuple[Lanes, Lanes]:
+    """Give x[i]ᴴ x[j], over the rows from ``top``."""
+    rr = ii = ri = ir = _fill(0.0)
+    for k in range(top, x.shape[1]):
+        (ur, ui), (vr, vi) = _load(x, i, k), _load(x, j, k)
+        rr, ii, ri, ir = rr + ur * vr, ii + ui * vi, ri + ur * vi, ir + ui * vr
+    return rr + ii, ri - ir
+
+
+@_step
+def _subtract(x: FloatArray, i: int, j: int, top: int, real: Lanes, imag: Lanes) -> None:
+    """Take (real + i imag) x[i] from x[j], over the rows from ``top``."""
+    for k in range(top, x.shape[1]):
+        (ur, ui), (vr, vi) = _load(x, i, k), _load(x, j, k)
+        _store(x, j, k, vr - real * ur + imag * ui, vi - real * ui - imag * ur)
+
+
+@_step
+def _scale(x: FloatArray, j: int, by: Lanes) -> None:
+    for k in range(x.shape[1]):
+        real, imag = _load(x, j, k)
+        _store(x, j, k, real * by, imag * by)
+
+
+@_step
+def _gather(source: ComplexArray, at: Any, x: FloatArray, first: int) -> None:
+    """Copy the matrices ``at[record or frequency, lane]`` to x, with columns of about unit size."""
+    for j in range(source.shape[1]):
+        largest = _fill(1e-300)
+        for k in range(source.shape[2]):
+            for lane in range(LANES):
+                value = source[at[0, lane], j, k, at[1, lane]]
+                x[first + j, k, 0, lane], x[first + j, k, 1, lane] = value.real, value.imag
+        for k in range(source.shape[2]):
+            real, imag = _load(x, first + j, k)
+            size = _copysign(real, 1.0) + _copysign(imag, 1.0)
+            largest = _if_above(size, largest, size, largest)
+        _scale(x, first + j, 1.0 / largest)
+
+
+@_step
+def _orthonormalise(x: FloatArray, first: int, r: FloatArray, pivots: FloatArray, row: int) -> None:
+    """Apply modified Gram–Schmidt from column ``first`` on; r takes the last corner of R."""
+    skip = len(x) - r.shape[1]
+    for j in range(first, len(x)):
+        before = _dot(x, j, j, 0)[0]
+        for i in range(first, j):
+            real, imag = _dot(x, i, j, 0)
+            _subtract(x, i, j, 0, real, imag)
+            if i >= skip:
+                _store(r, j - skip, i - skip, real, imag)
+        after = _dot(x, j, j, 0)[0]
+        norm = _sqrt(after + TINY)
+        _scale(x, j, 1.0 / norm)
+        _store(pivots, row, j, after / (before + TINY), 0.0)
+        if j >= skip:
+            _store(r, j - skip, j - skip, norm, 0.0)
+
+
+@_step
+def _tridiagonalise(g: FloatArray, t: FloatArray) -> None:
+    """Reflect Hermitian g, which has a spare last column, to t[0] = (diagonal, squared off)."""
+    w = q = g.shape[1]
+    for v in range(q):
+        top = v + 1
+        off = _dot(g, v, v, top)[0]
+        _store(t, 0, v, _load(g, v, v)[0], off)
+        if top >= q - 1:
+            continue
+        real, imag = _load(g, v, top)
+        real += _copysign(TINY, real)
+        stretch = 1.0 + _sqrt(off / (real * real + imag * imag))
+        _store(g, v, top, real * stretch, imag * stretch)
+        _scale(g, v, _sqrt(2.0 / _dot(g, v, v, top)[0]))
+        for i in range(top, q):
+            real, imag = _dot(g, i, v, top)
+            _store(g, w, i, real, imag)
+        _subtract(g, v, w, top, 0.5 * _dot(g, v, w, top)[0], _fill(0.0))
+        for i in range(top, q):
+            (vr, vi), (wr, wi) = _load(g, v, i), _load(g, w, i)
+            _subtract(g, v, i, top, wr, 0.0 - wi)
+            _subtract(g, w, i, top, vr, 0.0 - vi)
+
+
+@_step
+def _sweep(t: FloatArray, top: int) -> None:
+    """Take one QL step from t[0] to t[1], and copy it back in the lanes that had not converged."""
+    last = t.shape[1] - 1
+    first, off = _load(t, 0, top)
+    half = 0.5 * (_load(t, 0, top + 1)[0] - first)
+    shift = first - off / (half + _copysign(_sqrt(half * half + off + TINY), half))
+    g = _load(t, 0, last)[0] - shift
+    g = h = g + _copysign(TINY, g)
+    sine = _fill(0.0)
+    for i in range(last - 1, top - 1, -1):
+        d, e = _load(t, 0, i)
+        d, e, pivot = d - shift, e + TINY, g * h
+        radius = pivot + e
+        below, sine = sine * radius, e / radius
+        _store(t, 1, i + 1, h + sine * (h + d) + shift, below)
+        g = d - e / g
+        g += _copysign(TINY, g)
+        h = g * (pivot / radius)
+    _store(t, 1, top, h + shift, sine * g * h)
+    for i in range(top, last + 1):
+        (d, e), (new_d, new_e) = _load(t, 0, i), _load(t, 1, i)
+        _store(t, 0, i, _if_above(off, CONVERGED, new_d, d), _if_above(off, CONVERGED, new_e, e))
+
+
+@_step
+def _eigenvalues(t: FloatArray) -> None:
+    """Diagonalise t[0] in place, and sort it."""
+    for top in range(t.shape[1] - 1):
+        for _ in range(MAX_SWEEPS):
+            if not _any_above(_load(t, 0, top)[1], CONVERGED):
+                break
+            _sweep(t, top)
+    for j in range(t.shape[1]):
+        for i in range(j):
+            x, y = _load(t, 0, i)[0], _load(t, 0, j)[0]
+            _store(t, 0, i, _if_above(x, y, y, x), 0.0)
+            _store(t, 0, j, _if_above(x, y, x, y), 0.0)
+
+
+def _run(a: Any, b: Any, at: Any, x: Any, s: Any, g: Any, t: Any, pivots: Any, out: Any) -> None:
+    """Fill ``out[:, matrix]`` with the least pivot, √T and each 1 − ℓ². The rest is scratch."""
+    p, q, frequencies = a.shape[1], b.shape[1], a.shape[3]
+    for start in range(0, out.shape[1], LANES):
+        for lane in range(LANES):
+            at[0, lane], at[1, lane] = divmod(min(start + lane, out.shape[1] - 1), frequencies)
+        for side in range(2):  # loops, so that each step is inlined and compiled only once
+            _gather(b if side else a, at, x, side * p)
+        for row in range(2):  # B, then [A Q]
+            _orthonormalise(x, 0 if row else p, s, pivots, row)
+        for j in range(q):
+            for i in range(q):
+                real, imag = _dot(s, i, j, 0)
+                _store(g, j, i, real, imag)
+        _tridiagonalise(g, t)
+        _eigenvalues(t)
+        for lane in range(min(LANES, out.shape[1] - start)):
+            least, root_t = 1.0, 1.0
+            for j in range(p):
+                least = min(least, pivots[1, j, 0, lane])
+            for j in range(q):
+                least = min(least, pivots[0, p + j, 0, lane])
+                root_t *= s[j, j, 0, lane]
+                out[2 + j, start + lane] = t[0, j, 0, lane]
+            out[0, start + lane], out[1, start + lane] = least, root_t
+
+
+_INPUT = types.Array(types.complex128, 4, "A", readonly=True)
+_SIGNATURE = types.void(
+    _INPUT, _INPUT, types.uintp[:, ::1], *[types.float64[:, :, :, ::1]] * 5, types.float64[:, ::1]
+)
+try:
+    run = _jit(_SIGNATURE, cache=True)(_run)
+except (RuntimeError, OSError):  # there is nowhere to write the cache
+    run = _jit(_SIGNATURE)(_run)
+
+
+def _work_array(columns: int, rows: int) -> FloatArray:
+    """Make zeros that start on a cache line, so that no vector straddles two."""
+    size = columns * rows * 2 * LANES
+    spare = np.zeros(size + 8)
+    return spare[-spare.ctypes.data % 64 // 8 :][:size].reshape(columns, rows, 2, LANES)
+
+
+def factor(a: ComplexArray, b: ComplexArray) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """Do the work of `canonical._factor`."""
+    records, p, K, frequencies = a.shape
+    q = b.shape[1]
+    out = np.empty((2 + q, records * frequencies))
+    shapes = (p + q, K), (q, q), (q + 1, q), (2, q), (2, p + q)
+    run(a, b, np.empty((2, LANES), np.uintp), *(_work_array(*shape) for shape in shapes), out)
+    return out[0], 2 * np.log(out[1] + 1e-300), out[2:].T
