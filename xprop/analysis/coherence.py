@@ -1,0 +1,318 @@
+"""Coherence, phase and gain of two real series (Nettheim 1966)."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any, get_args
+
+import numpy as np
+import xarray as xr
+
+from xprop.analysis import labels, options
+from xprop.analysis.caveats import STATUS, USAGE
+from xprop.analysis.options import Alpha, Band
+from xprop.analysis.records import Arrays, Output, Records, as_records, map_records
+from xprop.errors import InputError
+from xprop.ingest import units as unit_rules
+from xprop.ingest.series import Series, common_times, read_series
+from xprop.kernels import BoolArray, FloatArray
+from xprop.kernels.coherence import Finding, Method, Outcome, Smoothing, estimate, usable_bins
+from xprop.kernels.gaps import Missing, group_records
+from xprop.kernels.lag_windows import FEWEST_DEGREES, WINDOWS
+from xprop.kernels.plan import Plan
+from xprop.kernels.status import Status
+from xprop.kernels.tapers import Taper
+from xprop.kernels.transform import Detrend
+from xprop.nulls import goodman
+
+NETTHEIM = (
+    "Nettheim, N. (1966). The estimation of coherence. Technical Report 5, Department of "
+    "Statistics, Stanford University."
+)
+_ADVICE = {
+    Finding.NEGATIVE_SPECTRUM: (
+        "The window gave a negative spectrum or a coherence above 1 at some frequencies{where}, "
+        "which hold NaN. The windows 'parzen', 'bartlett' and 'daniell' cannot do that."
+    ),
+    Finding.DISTANT_LAG: (
+        "The series correlate most at a lag beyond those searched{where}, so their coherence is "
+        "underestimated. Use a larger max_lag."
+    ),
+}
+
+
+def coherence(
+    data: xr.DataArray,
+    other: xr.DataArray,
+    dim: str | None = None,
+    *,
+    method: Method = "auto",
+    window: str = "parzen",
+    max_lag: int | None = None,
+    K: int | None = None,
+    dt: Any = None,
+    alpha: Alpha = 0.05,
+    taper: Taper = "sine",
+    detrend: Detrend = "mean",
+    missing: Missing = "auto",
+    band: Band = None,
+    frequency_units: str = "cpd",
+) -> xr.Dataset:
+    """Estimate the coherence, phase and gain of two real series, even if one lags the other.
+
+    A delay makes the cross-spectrum wind, and smoothing then biases the usual estimate toward
+    zero. The default follows Nettheim [1]_: it finds the lags that join the series, and smooths
+    only what they leave.
+
+    Parameters
+    ----------
+    data, other : xarray.DataArray
+        The real series x and y, with one sampling interval. They are cut to their common times.
+        Their other dimensions are broadcast into a batch. Dask input gives a lazy result.
+    dim : str, optional
+        The time dimension, if it cannot be found.
+    method : {"auto", "cross_regression", "lag_window", "shift", "preflatten", "multitaper"}
+        ``"auto"`` is ``"cross_regression"``, and tries ``"preflatten"`` if that model fails its
+        test. ``"shift"`` mends a single delay. ``"lag_window"`` and ``"multitaper"`` are the
+        usual estimates, and mend none.
+    window : {"parzen", "rectangular", "bartlett", "hann", "hamming", "quadratic", "daniell"}
+        The lag window. Only Parzen's, Bartlett's and Daniell's never give a negative spectrum.
+    max_lag : int, optional
+        Where the window ends, in samples: from 4 to N/4, by default 2√N. A longer window resolves
+        more and is noisier. Delays of up to twice as much are searched for.
+    K : int, optional
+        The number of tapers for ``"multitaper"``, by default 12.
+    dt : str, timedelta or pint.Quantity, optional
+        The sampling interval, such as ``"1h"``, if the time coordinate does not tell it.
+    alpha : float or sequence of float
+        The level of ``threshold``; the limits have confidence 1 − alpha. A sequence adds the
+        dimension ``alpha``.
+    taper : {"sine", "dpss"}
+        The tapers for ``"multitaper"``.
+    detrend : {"mean", "linear", None}
+        What is subtracted from each series first.
+    missing : {"auto", "raise"}
+        ``"auto"`` interpolates gaps of one or two samples, and leaves out longer ones.
+        ``"raise"`` refuses a record that has a gap.
+    band : (float, float), optional
+        The lowest and highest frequency to report and to test, in `frequency_units`.
+    frequency_units : str
+        ``"cpd"``, ``"cph"``, ``"Hz"``, or any unit of 1/time, always counted in cycles.
+
+    Returns
+    -------
+    xarray.Dataset
+        Along ``frequency``: the squared ``coherence``, ``coherence_debiased``,
+        ``coherence_lower``, ``coherence_upper``, ``threshold``, ``p_value``, ``gain`` (units of
+        `other` per unit of `data`) and ``phase`` (radians; negative where `other` lags, as in
+        `scipy.signal.csd`). Per record: ``degrees_of_freedom`` (complex ones: K for K tapers),
+        ``information``, ``p_value_overall``, ``method_used``, ``n_samples`` and ``status``.
+
+    Raises
+    ------
+    InputError
+        If an argument is unusable, a series is complex, or a single record in memory is constant
+        or too short. In a batch or under dask such a record holds NaN and a flag in ``status``.
+
+    Warns
+    -----
+    DataWarning
+        If data in memory were changed or left out, the window gave a negative spectrum, or the
+        strongest lag lies beyond those searched.
+
+    See Also
+    --------
+    canonical_coherence : For complex or vector series.
+
+    References
+    ----------
+    .. [1] Nettheim, N. (1966). The estimation of coherence. Technical Report 5, Department of
+       Statistics, Stanford University.
+
+    Examples
+    --------
+    y is x delayed by 30 hours, plus noise that leaves a true coherence of 0.8.
+
+    >>> import numpy as np, xarray as xr
+    >>> signal, noise = np.random.default_rng(0).standard_normal((2, 4030))
+    >>> time = {"time": xr.date_range("2020-01-01", periods=4000, freq="h")}
+    >>> x = xr.DataArray(signal[30:], time)
+    >>> y = xr.DataArray(signal[:-30] + 0.5 * noise[30:], time)
+    >>> for method in ("lag_window", "auto"):
+    ...     result = coherence(x, y, method=method, max_lag=40)
+    ...     print(result.method_used.item(), f"{result.coherence.mean():.1f}")
+    lag_window 0.0
+    cross_regression 0.8
+    """
+    arguments = {**locals(), "data": None, "other": None}
+    options.check_choice("method", method, get_args(Method))
+    options.check_choice("window", window, list(WINDOWS))
+    options.check_options(taper=taper, detrend=detrend, missing=missing)
+    pair = common_times(_read("data", data, dim, dt), _read("other", other, dim, dt))
+    inputs = [as_records(series, False) for series in pair]
+    n_times = inputs[0].n_times
+    units = unit_rules.frequency_units(frequency_units, pair[0].step, pair[0].physical)
+
+    smoothing = _smoothing(inputs[0], arguments)
+    bins = options.select_band(smoothing.plan.bins, band, n_times, units)
+    options.check_size(smoothing.plan.K, 2, bins.size)
+    smoothing = replace(smoothing, plan=replace(smoothing.plan, bins=bins))
+    if method == "multitaper":
+        arguments |= {"K": smoothing.plan.K, "window": None}
+    else:
+        arguments |= {"max_lag": smoothing.max_lag, "taper": None}
+
+    axes = {
+        "frequency": labels.frequency_axis(bins, n_times, units),
+        "alpha": labels.alpha_axis(alpha),
+    }
+    kernel = partial(_estimate_block, smoothing=smoothing)
+    result = map_records(kernel, inputs, _outputs(*pair), axes, cost=smoothing.plan.K or 4)
+    notes = _review(result, smoothing)
+    return labels.finish(result, inputs, "coherence", arguments, NETTHEIM, units=units, notes=notes)
+
+
+def _read(name: str, data: Any, dim: str | None, dt: Any) -> Series:
+    if not isinstance(data, xr.DataArray):
+        raise InputError(
+            f"coherence takes two real DataArrays, but {name} is a {type(data).__name__}. Pass one "
+            "variable, as in coherence(ds.u, wind.u), or use canonical_coherence for currents."
+        )
+    if data.dtype.kind == "c":
+        raise InputError(
+            f"coherence takes two real series, but {name} is complex. Pass one component, as in "
+            f"{name}.real, or use canonical_coherence, which takes complex series."
+        )
+    return read_series(data, dim, dt=dt)
+
+
+def _smoothing(records: Records, arguments: dict[str, Any]) -> Smoothing:
+    """Check the options that set the resolution. The plan holds every frequency they allow."""
+    method, window, max_lag, K, taper = (
+        arguments[name] for name in ("method", "window", "max_lag", "K", "taper")
+    )
+    n_times = records.n_times
+    alpha = options.check_alpha(arguments["alpha"])
+    shared = {name: arguments[name] for name in ("taper", "detrend", "missing")}
+    if method == "multitaper":
+        if max_lag is not None or window != "parzen":
+            raise InputError(
+                "method='multitaper' has no lag window. Leave out max_lag and window, and set "
+                "the resolution with K."
+            )
+        K = options.check_tapers(12 if K is None else K, records)
+        bins = options.fourier_bins(records, K, taper)
+        return Smoothing(method, window, 0, Plan(K, bins, alpha=alpha, **shared))
+
+    if K is not None or taper != "sine":
+        raise InputError(
+            f"method={method!r} has no tapers. Leave out K and taper, and set the resolution with "
+            "max_lag; or use method='multitaper'."
+        )
+    default = max(4, min(round(2 * n_times**0.5), n_times // 8))
+    max_lag = options.check_count("max_lag", default if max_lag is None else max_lag, 4)
+    plan = Plan(0, np.arange(n_times // 2 + 1), alpha=alpha, **shared)
+    smoothing = Smoothing(method, window, max_lag, plan)
+    if n_times < smoothing.fewest_samples:
+        raise InputError(
+            f"The record is too short: max_lag={max_lag} needs {smoothing.fewest_samples} times, "
+            f"but the series share {n_times}. Use a longer record"
+            + (f", or max_lag={n_times // 4} or less." if n_times >= 32 else ".")
+        )
+    bins = plan.bins[usable_bins(plan.bins, np.ones(n_times, bool), 1, smoothing)]
+    return replace(smoothing, plan=replace(plan, bins=bins))
+
+
+def _outputs(x: Series, y: Series) -> dict[str, Output]:
+    each, levels = ("frequency",), ("frequency", "alpha")
+    below, above = (str(series.values.attrs.get("units") or "1") for series in (x, y))
+    gain_units = "1" if above == below else above if below == "1" else f"({above})/({below})"
+    flags = [*Status, *Finding]
+    meanings = " ".join(str(flag.name).lower() for flag in flags)
+    return {
+        "coherence": Output("squared coherence", each),
+        "coherence_debiased": Output("squared coherence less its bias", each),
+        "coherence_lower": Output("lower confidence limit of the squared coherence", levels),
+        "coherence_upper": Output("upper confidence limit of the squared coherence", levels),
+        "phase": Output("phase of other relative to data", each, units="rad"),
+        "gain": Output("gain from data to other", each, units=gain_units),
+        "threshold": Output("upper alpha point of the coherence of incoherent series", levels),
+        "p_value": Output("p-value at this frequency", each),
+        "degrees_of_freedom": Output("complex degrees of freedom"),
+        "information": Output("mean over frequency of -log(1 - coherence)"),
+        "p_value_overall": Output("p-value over all frequencies"),
+        "method_used": Output("method that gave the estimate", dtype="U16", units=None),
+        "n_samples": USAGE["n_samples"],
+        "status": replace(
+            STATUS, attrs={"flag_masks": np.array(flags, np.int16), "flag_meanings": meanings}
+        ),
+        "_interpolated": USAGE["_interpolated"],
+    }
+
+
+def _estimate_block(x: FloatArray, y: FloatArray, *, smoothing: Smoothing, out: Arrays) -> None:
+    """Fill ``out`` for the records of ``x[record, 1, time]`` and ``y[record, 1, time]``."""
+    plan, pairs = smoothing.plan, np.concatenate([x, y], axis=1)
+    out["method_used"][:] = ""
+    for group in group_records(pairs, plan.missing, splits=[1]):  # type: ignore[arg-type]
+        keep = usable_bins(plan.bins, group.used, group.stride, smoothing)
+        for record in group.records:
+            own = {name: array[record, ...] for name, array in out.items()}
+            status = group.status & ~Status.CHANNELS_DROPPED
+            if keep.any():
+                outcome = estimate(pairs[record], group.used, plan.bins[keep], smoothing)
+                if outcome.degrees_of_freedom < FEWEST_DEGREES:
+                    status |= Status.TOO_SHORT
+                elif np.isnan(outcome.coherence).all():
+                    status |= Status.SINGULAR
+                else:
+                    _write(own, keep, outcome, plan.alpha)
+                    own["n_samples"][...] = group.n_samples
+                    own["_interpolated"][...] = np.sum(np.isnan(pairs[record]) & group.used)
+            elif Status.SINGULAR not in status:
+                status |= Status.TOO_SHORT
+            own["status"] |= status.value
+
+
+def _write(out: Arrays, keep: BoolArray, outcome: Outcome, levels: tuple[float, ...]) -> None:
+    """Fill one record's variables at the frequencies ``keep``."""
+    value, n = outcome.coherence, outcome.degrees_of_freedom
+    out["coherence"][keep] = value
+    out["coherence_debiased"][keep] = goodman.debiased(value, n)
+    for i, alpha in enumerate(levels):
+        lower, upper = goodman.confidence_limits(value, n, alpha)
+        out["coherence_lower"][keep, i], out["coherence_upper"][keep, i] = lower, upper
+    out["phase"][keep] = np.angle(outcome.transfer)
+    out["gain"][keep] = np.abs(outcome.transfer)
+    out["threshold"][keep] = goodman.null_isf(levels, n)
+    out["p_value"][keep] = goodman.null_sf(value, n)
+    out["degrees_of_freedom"][...] = n
+    with np.errstate(divide="ignore"):
+        out["information"][...] = -np.nanmean(np.log1p(-value))  # section 1.4
+    out["p_value_overall"][...] = outcome.p_value_overall
+    out["method_used"][...] = outcome.method
+    out["status"] |= outcome.findings.value
+
+
+def _review(result: xr.Dataset, smoothing: Smoothing) -> list[str]:
+    """Refuse a lone record in memory that failed, or give the notes on what was found."""
+    if result["status"].chunks is not None:
+        return []
+    status = result["status"].values
+    if status.size == 1 and status.item() & Status.SINGULAR:
+        raise InputError(
+            "Coherence needs two series that vary, but one is constant, or nothing but the trend "
+            "that was removed. Check the selection, and whether the instrument had stalled."
+        )
+    lag_window = smoothing.method != "multitaper" and smoothing.plan.missing == "auto"
+    if status.size == 1 and status.item() & Status.TOO_SHORT and lag_window:
+        raise InputError(
+            f"The record is too short for max_lag={smoothing.max_lag}: it needs at least "
+            f"{smoothing.fewest_samples} times at which neither series is missing (NaN), in long "
+            "stretches. Use a better-covered record, a smaller max_lag, or method='multitaper'."
+        )
+    notes = []
+    for finding, advice in _ADVICE.items():
+        if count := np.count_nonzero(status & finding.value):
+            where = f" in {count:,} of {status.size:,} records" if status.size > 1 else ""
+            notes.append(advice.format(where=where))
+    return notes
