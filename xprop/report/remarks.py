@@ -1,0 +1,78 @@
+"""What a summary says under its findings: the settings, and every caveat."""
+
+import numpy as np
+
+from xprop.analysis.caveats import ADVICE
+from xprop.kernels import BoolArray
+from xprop.kernels.status import Status
+from xprop.report.results import Result
+from xprop.report.wording import counted, frequency_unit, label, number
+
+_FLAGS = {
+    Status.TOO_SHORT: "Too few usable samples: the values are NaN, which is evidence of nothing.",
+    Status.SINGULAR: f"Some or all values are NaN. {ADVICE[Status.SINGULAR]}",
+    Status.INTERMITTENT: ADVICE[Status.INTERMITTENT],
+    Status.CHANNELS_DROPPED: "Empty, constant or poorly covered channels were left out.",
+    Status.GAPS_INTERPOLATED: "Gaps of one or two samples were interpolated.",
+    Status.GAPS_SKIPPED: "Times with gaps were left out.",
+}
+
+
+def settings(result: Result) -> str:
+    """What was analysed, and how."""
+    attrs, parts = result.ds.attrs, []
+    for name, noun in (("n_channels", "channel"), ("n_samples", "sample")):
+        if name in result.ds and (used := _extent(result, name)):
+            parts.append(f"{used} {noun}{'s' * (used != '1')}")
+    if "n_channels_other" in result.ds and parts:
+        parts[0] += f" against {_extent(result, 'n_channels_other')}"
+    if "K" in attrs:
+        parts.append(f"K = {attrs['K']} {attrs.get('taper', 'sine')} tapers")
+    if "frequency" in result.ds.coords:
+        frequency, unit = result.frequency, frequency_unit(result)
+        if "bandwidth" in result.ds and (width := _extent(result, "bandwidth", 3)):
+            parts.append(f"bandwidth {width} {unit}")
+        count = counted(frequency.size, "frequency", "frequencies")
+        parts.append(f"{count} from {number(frequency[0])} to {number(frequency[-1])} {unit}")
+    return f"Used: {'; '.join(parts)}." if parts else ""
+
+
+def caveats(result: Result) -> list[str]:
+    """What was changed, left out or approximated, the gravest first."""
+    attrs, notes = result.ds.attrs, []
+    if "status" in result.ds:
+        status = np.nan_to_num(result.values("status")).astype(int)
+        for flag, meaning in _FLAGS.items():
+            if (flagged := (status & flag.value) > 0).any():
+                notes.append(f"{str(flag.name).lower()}{_among(flagged)}: {meaning}")
+    if attrs.get("null", "exact") != "exact":
+        notes.append(
+            f"null={attrs['null']!r} is an approximation, so the real level can be far from alpha, "
+            "above all when K is near 2p. Use null='exact'."
+        )
+    if "tide_removed" in result.ds:
+        removed = result.values("tide_removed", "constituent") == 1
+        names = np.atleast_1d(result.ds["constituent"].values)
+        lines = [label(x) + _among(y) for x, y in zip(names, removed.T, strict=True) if y.any()]
+        notes.append(
+            f"Tides removed: {', '.join(lines)}. The result describes the flow without them."
+            if lines
+            else "Tides removed: none was found and resolved."
+        )
+    if attrs.get("robust") == "true":
+        notes.append("robust=True: the currents were prewhitened and their storms evened out.")
+    if attrs.get("qc") == "false":
+        notes.append("qc=False: values flagged as bad were kept.")
+    return notes
+
+
+def _among(records: BoolArray) -> str:
+    return f" ({records.sum():,} of {records.size:,} records)" if records.size > 1 else ""
+
+
+def _extent(result: Result, name: str, digits: int = 3) -> str:
+    """The value, or the range of values, over the records that were analysed."""
+    values = result.values(name)
+    values = values[values > 0]
+    ends = (values.min(), values.max()) if values.size else ()
+    return " to ".join(dict.fromkeys(number(x, digits) for x in ends))

@@ -1,0 +1,71 @@
+"""A result as text."""
+
+import textwrap
+
+import xarray as xr
+
+from xprop.report import remarks, verdicts
+from xprop.report.bands import Criterion, check_criterion
+from xprop.report.landmarks import Latitude
+from xprop.report.results import Result, check_filled, nodes, read
+from xprop.report.wording import label, plain
+
+_WIDTH = 79
+
+
+def summary(
+    result: xr.Dataset | xr.DataTree, *, criterion: Criterion = "q_value", latitude: Latitude = None
+) -> str:
+    """Say in plain words what an analysis found, and what to be wary of.
+
+    For a test this is the verdict, then the bands with their periods, then the settings and every
+    caveat. A batch is counted, and only its strongest records are listed.
+
+    Parameters
+    ----------
+    result : xarray.Dataset or xarray.DataTree
+        What any analysis gave. A lazy one is computed. Of several ``alpha``, the first is used.
+    criterion, latitude
+        As for `bands`.
+
+    Returns
+    -------
+    str
+        ASCII text for people. Its wording may change: programs should read the result itself.
+
+    Examples
+    --------
+    >>> import xprop
+    >>> result = xprop.simulate.mooring(2000, 2, coherency=0.8).propriety.test()
+    >>> result.propriety.summary().split(":")[0]
+    'Improper'
+    """
+    check_criterion(criterion)
+    if not isinstance(result, xr.DataTree):
+        return plain(_describe(read(result), criterion, latitude))
+    parts = [
+        f"== {label(path)} ==\n{_describe(read(ds), criterion, latitude)}"
+        for path, ds in nodes(result).items()
+    ]
+    if len(parts) > 1:
+        parts.append("Each node stands alone: among many tests, some reject by chance.")
+    return plain("\n\n".join(parts))
+
+
+def _describe(result: Result, criterion: Criterion, latitude: Latitude) -> str:
+    check_filled(result)
+    unused = []
+    if result.ds.sizes.get("alpha", 1) > 1:
+        first, other = result.levels[:2]
+        unused = [f"This is for alpha {first:g}. Select another level with .sel(alpha={other:g})."]
+    result = Result(result.ds.isel(alpha=0, missing_dims="ignore"), result.kind, result.batch)
+    paragraphs, own = verdicts.across_frequencies(result, criterion, latitude)
+    paragraphs.append(remarks.settings(result))
+    if notes := [*remarks.caveats(result), *own, *unused]:
+        paragraphs.append("\n".join(["Caveats:", *(_fill(f"- {note}", "  ") for note in notes)]))
+    # A paragraph of several lines is laid out already.
+    return "\n\n".join(text if "\n" in text else _fill(text) for text in paragraphs if text)
+
+
+def _fill(text: str, indent: str = "") -> str:
+    return textwrap.fill(text, _WIDTH, subsequent_indent=indent, break_on_hyphens=False)
