@@ -12,6 +12,8 @@ from xprop.analysis.modes import leading_modes
 from xprop.analysis.propriety import propriety_test
 from xprop.analysis.scan import scan
 from xprop.ingest.series import currents
+from xprop.report.bands import bands
+from xprop.report.summary import summary
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -39,3 +41,5 @@ class ProprietyAccessor:
     calibrate = _forward(calibrate)
     leading_modes = _forward(leading_modes)
     canonical_coherence = _forward(canonical_coherence)
+    bands = _forward(bands)
+    summary = _forward(summary)
