@@ -1,0 +1,109 @@
+import numpy as np
+import pytest
+import xarray as xr
+from scipy import signal
+
+from xprop.analysis.propriety import propriety_test
+from xprop.analysis.spectral_matrix import spectral_matrix
+from xprop.errors import DataWarning, InputError
+
+
+def mooring(z):
+    time = np.datetime64("2020", "ns") + np.arange(z.shape[-1]).astype("m8[h]")
+    coords = {"time": time, "depth": ("depth", 10.0 * np.arange(z.shape[-2]), {"units": "m"})}
+    return xr.DataArray(z, coords, ("trial", "depth", "time")[-z.ndim :], attrs={"units": "m s-1"})
+
+
+def proper(*shape):
+    return np.random.default_rng(0).normal(size=(*shape, 2)).view(complex)[..., 0]
+
+
+def test_agrees_with_nitime():
+    nitime = pytest.importorskip("nitime.algorithms.spectral")
+    z = proper(3, 3) @ proper(3, 256)
+    tapers = signal.windows.dpss(256, 4, 7)
+    transforms = nitime.tapered_spectra(z, tapers, low_bias=False)
+    mirrored = nitime.tapered_spectra(z.conj(), tapers, low_bias=False)
+    result = spectral_matrix(mooring(z), K=7, taper="dpss", frequency_units="cph")
+    weights = (np.ones((7, 1)),) * 2
+    for name, others in (("S", transforms), ("R", mirrored)):
+        expected = [
+            [nitime.mtm_cross_spectrum(a, b, weights, sides="twosided") for b in others]
+            for a in transforms
+        ]
+        found = result[name].transpose("depth", "depth_other", "frequency")
+        np.testing.assert_allclose(found, np.fft.fftshift(expected, -1), atol=1e-10)
+
+
+@pytest.mark.parametrize(("units", "n"), [("cpd", 200), ("cph", 201), ("Hz", 200)])
+def test_parseval_for_the_covariance_and_the_relation(units, n):
+    z = proper(2, 2) @ proper(2, n) + 3
+    tapers = np.sin(np.pi * np.outer(np.arange(1, 6), np.arange(1, n + 1)) / (n + 1))
+    weighted = z * (tapers**2).mean(0) * 2 / (n + 1)
+    result = spectral_matrix(mooring(z), K=5, detrend=None, frequency_units=units)
+    step = float(result.frequency[1] - result.frequency[0])
+    np.testing.assert_allclose(result.S.sum("frequency") * step, weighted @ z.conj().T)
+    np.testing.assert_allclose(result.R.sum("frequency") * step, weighted @ z.T)
+    assert result.S.units == f"m2 s-2 {result.period.units}"
+
+
+def test_the_matrices_give_the_statistic_of_the_test():
+    data = mooring(proper(3, 300))
+    result = spectral_matrix(data)
+    S, R = (result[name].sel(frequency=4, method="nearest").values for name in "SR")
+    mirror = result.S.sel(frequency=-4, method="nearest").values.conj()
+    T = np.linalg.det(np.block([[S, R], [R.conj().T, mirror]])) / np.linalg.det(S @ mirror)
+    np.testing.assert_allclose(T, propriety_test(data)["T"].sel(frequency=4, method="nearest"))
+
+
+def test_gaps_leave_cross_spectra_and_their_phase_unbiased():
+    x = signal.lfilter([1], np.poly([0.95, 0.9]), proper(20, 1301).real)[:, 300:]
+    z = np.stack([x[:, 1:], 1j * x[:, :-1]], 1)
+    z[..., 200:400] = z[..., 500::10] = np.nan
+    with pytest.warns(DataWarning):
+        result = spectral_matrix(mooring(z), band=(0.1, 0.45), frequency_units="cph")
+    turn = np.exp(2j * np.pi * result.frequency)
+    density = 1 / abs((turn - 0.95) * (turn - 0.9)) ** 2
+    for name, truth in (("S", -1j * turn), ("R", 1j * turn)):
+        ratio = (result[name].sel(depth=0, depth_other=10) / density / truth).mean("frequency")
+        assert abs(ratio.mean() - 1) < 4 * ratio.std() / np.sqrt(20)
+
+
+def test_an_empty_channel_holds_nan():
+    z = proper(3, 100)
+    z[1] = np.nan
+    with pytest.warns(DataWarning, match="channel"):
+        result = spectral_matrix(mooring(z))
+    np.testing.assert_allclose(result.S[:, ::2, ::2], spectral_matrix(mooring(z[::2])).S)
+    assert result.R[:, 1].isnull().all()
+
+
+def test_each_depth_alone_is_the_diagonal():
+    data = mooring(proper(2, 100))
+    alone = spectral_matrix(data, channel_dim=False).S
+    assert alone.dims == ("depth", "frequency")
+    np.testing.assert_allclose(alone.T, np.diagonal(spectral_matrix(data).S, 0, 1, 2))
+
+
+def test_lazy_equals_eager_and_survives_a_file(no_compute, tmp_path):
+    data = mooring(proper(3, 2, 100))
+    with no_compute():
+        lazy = spectral_matrix(data.chunk(trial=1, depth=1, time=30))
+    lazy.compute().to_netcdf(tmp_path / "a.nc", auto_complex=True)
+    saved = xr.load_dataset(tmp_path / "a.nc", auto_complex=True)
+    xr.testing.assert_identical(saved, spectral_matrix(data))
+    assert saved.depth_other.units == "m"
+
+
+@pytest.mark.parametrize(
+    ("z", "options", "cause"),
+    [
+        (np.full((2, 100), 1j), {}, "constant"),
+        (proper(2, 20), {}, "too short"),
+        (proper(2, 100), {"K": 0}, "K must"),
+        (proper(2, 100), {"channel_dim": "level"}, "channel_dim"),
+    ],
+)
+def test_bad_input(z, options, cause):
+    with pytest.raises(InputError, match=cause):
+        spectral_matrix(mooring(z), **options)

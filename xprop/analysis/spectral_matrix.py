@@ -1,0 +1,120 @@
+"""The spectral matrix and the complementary spectral matrix of a complex vector series."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xprop.analysis import densities, labels, options
+from xprop.analysis.options import Band
+from xprop.analysis.records import CHANNEL, Arrays, ChannelDim, Output, as_records, map_records
+from xprop.ingest import units as unit_tables
+from xprop.ingest.series import read_currents
+from xprop.kernels import ComplexArray
+from xprop.kernels.gaps import Missing
+from xprop.kernels.plan import Plan
+from xprop.kernels.tapers import Taper
+from xprop.kernels.transform import Detrend
+
+
+def spectral_matrix(
+    data: xr.Dataset | xr.DataArray,
+    dim: str | None = None,
+    K: int | None = None,
+    *,
+    channel_dim: ChannelDim = None,
+    u: str | None = None,
+    v: str | None = None,
+    dt: Any = None,
+    taper: Taper = "sine",
+    detrend: Detrend = "mean",
+    missing: Missing = "auto",
+    band: Band = None,
+    frequency_units: str = "cpd",
+) -> xr.Dataset:
+    """Estimate the spectral matrix S(f) and the complementary spectral matrix R(f) of u + iv.
+
+    With J the tapered Fourier transforms, S is the mean over the tapers of J(f) J(f)ᴴ, and R that
+    of J(f) J(−f)ᵀ. Positive frequencies turn anticlockwise. The series is proper where R is 0.
+
+    Parameters
+    ----------
+    data : xarray.Dataset or xarray.DataArray
+        The currents, in any form that `currents` accepts. Dask input gives a lazy result.
+    dim : str, optional
+        The time dimension, if it cannot be found.
+    K : int, optional
+        The number of tapers, max(12, 3p) by default. S is singular if K < p.
+    channel_dim, u, v, dt, taper, detrend, missing
+        As in `propriety_test`.
+    band : (float, float), optional
+        The lowest and highest signed frequency, in `frequency_units`.
+    frequency_units : str
+        As in `propriety_test`.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``S`` and ``R`` (m² s⁻² per unit of frequency) along ``frequency``, the channel dimension,
+        and that name + ``_other``. They are complex: save them with
+        ``to_netcdf(..., auto_complex=True)``. Per record: ``bandwidth``, ``n_channels``,
+        ``n_samples``, ``channel_used`` and ``status``.
+
+    Raises
+    ------
+    InputError
+        If an argument is unusable, or a single record in memory is constant or too short.
+
+    Warns
+    -----
+    DataWarning
+        If data in memory were filled in or left out.
+
+    Examples
+    --------
+    >>> import xprop
+    >>> ds = xprop.simulate.mooring(1000, 3, band=(3, 4), coherency=0.8)
+    >>> dict(spectral_matrix(ds).S.sizes)
+    {'frequency': 1000, 'depth': 3, 'depth_other': 3}
+    """
+    arguments = {**locals(), "data": None}
+    options.check_options(taper=taper, detrend=detrend, missing=missing)
+    series = read_currents(data, dim, u=u, v=v, dt=dt)
+    records = as_records(series, channel_dim)
+    n, p, channel = records.n_times, records.p, records.channel_dim
+    K = arguments["K"] = options.check_tapers(max(12, 3 * p) if K is None else K, records, least=1)
+    options.fourier_bins(records, K, taper)
+    units = unit_tables.frequency_units(frequency_units, series.step, series.physical)
+    bins = options.select_band(np.arange(n) - n // 2, band, n, units)
+    options.check_size(max(K, p), 2 * p, bins.size)
+
+    other = f"{channel}_other"
+    dims, density = ("frequency", CHANNEL, other), densities.density_units(records, units)
+    outputs = {
+        "S": Output("spectral matrix", dims, complex, density),
+        "R": Output("complementary spectral matrix", dims, complex, density),
+        **densities.record_outputs(units),
+    }
+    axes = {
+        "frequency": labels.frequency_axis(bins, n, units),
+        other: None if channel is None else xr.Variable(other, np.arange(p)),
+    }
+    plan = Plan(K, bins, taper, detrend, missing)
+    kernel = partial(_matrix_block, plan=plan, per_sample=units.per_sample)
+    result = map_records(kernel, [records], outputs, axes, cost=4 * (K + p))
+    result = result.drop_vars(other, errors="ignore")
+    result = labels.finish(
+        result, [records], "spectral_matrix", arguments, labels.CHANDNA_WALDEN, units=units
+    )
+    if channel in result.coords:
+        result.coords[other] = (other, result[channel].values, result[channel].attrs)
+    return result
+
+
+def _matrix_block(z: ComplexArray, *, plan: Plan, per_sample: float, out: Arrays) -> None:
+    for group, positive, negative in densities.estimate(z, plan, per_sample, out):
+        where = np.ix_(group.records, np.arange(plan.bins.size), group.channels, group.channels)
+        left = positive.transpose(0, 3, 1, 2) / plan.K
+        out["S"][where] = left @ positive.transpose(0, 3, 2, 1).conj()
+        out["R"][where] = left @ negative.transpose(0, 3, 2, 1)
