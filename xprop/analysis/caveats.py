@@ -33,7 +33,8 @@ USAGE = {
 ADVICE = {
     Status.INTERMITTENT: (
         "The record is intermittent (its variance changes with time, or its spectrum falls below "
-        "what the tapers leak), so the plain test raises too many false alarms. Use robust=True."
+        "what the tapers leak), so the plain test raises too many false alarms. Use robust=True, "
+        "and tides='auto' with it if there are tides."
     ),
     Status.SINGULAR: (
         "The channels are singular: one is constant, or repeats a mixture of the others. "

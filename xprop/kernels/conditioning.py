@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from xprop.kernels import BoolArray, ComplexArray, IntArray, diagnostics, filters, tides
+from xprop.kernels import BoolArray, ComplexArray, IntArray, diagnostics, filters, storms, tides
 from xprop.kernels.gaps import has_inner_gaps, interpolate_linearly, span
 from xprop.kernels.plan import Plan
 from xprop.kernels.tapers import taper_blocks
@@ -95,10 +95,10 @@ def _condition_record(
         out[channel, inside], own = _filter(row, holes[channel, inside], used[inside], whiten)
         taps[channel, : own.size] = own
     if plan.robust:
-        gain = filters.calming_gain(out, used)
+        gain = storms.calming_gain(out, used)
         if basis is not None:  # storms dominated the first fit, and the gain would expose its error
             out -= tides.fit(out, basis, gain**2)
-        out *= gain
+        out[:, inside] = storms.calm_slow_bands((out * gain)[:, inside], used[inside])
     out = remove_trend(out, used, plan.detrend and "mean")
     return out if basis is None else (out - tides.fit(out, basis, used)) * used
 

@@ -1,12 +1,11 @@
-"""Operations that keep a proper series proper: complex-linear filters and real gains."""
+"""Complex autoregressions. They are complex-linear, so they keep a proper series proper."""
 
 import numpy as np
-from scipy import fft, linalg
+from scipy import linalg
 
-from xprop.kernels import BoolArray, ComplexArray, FloatArray
+from xprop.kernels import BoolArray, ComplexArray
 
 ORDER = 8  # of the autoregression
-STORM_WIDTH = 16  # samples: the standard deviation of the Gaussian that smooths the power
 
 
 def whitening_filter(z: ComplexArray, used: BoolArray, order: int = ORDER) -> ComplexArray:
@@ -42,29 +41,22 @@ def predict_unknown(z: ComplexArray, unknown: BoolArray, taps: ComplexArray) -> 
     times = np.flatnonzero(np.pad(unknown, order, constant_values=True))
     if order == 0:
         return z
+    # The inverse covariance is Toeplitz, less the errors that would reach past either end.
     precision = np.convolve(taps, taps[::-1].conj())  # at lags −order…order
+    beyond = np.triu(linalg.toeplitz(taps[:0:-1], taps[:0:-1]))
+    last = beyond.conj().T @ beyond
+    first = last[::-1, ::-1].T
     by_lag = np.append(precision[order:], 0)
     bands = np.zeros((order + 1, times.size), complex)
     for offset in range(order + 1):
         lag = times[offset:] - times[: times.size - offset]
         bands[offset, : lag.size] = by_lag[np.minimum(lag, order + 1)]
+    row, column = np.tril_indices(order)
+    bands[row - column, column] -= first[row, column]
+    bands[row - column, column - order] -= last[row, column]
     bands[0] *= 1 + 1e-12  # a long gap in a steep spectrum is singular to rounding
-    # The rows that would reach past the padding see zeros there, a fair guess after detrending.
     gradient = np.convolve(z, precision)[order + times]
+    gradient[:order] -= first @ z[:order]
+    gradient[-order:] -= last @ z[-order:]
     z[times] -= linalg.solveh_banded(bands, gradient, lower=True, check_finite=False)
     return z
-
-
-def calming_gain(z: ComplexArray, used: BoolArray, width: float = STORM_WIDTH) -> FloatArray:
-    """The real gain ``[..., time]`` that evens out the power of ``z[..., time]``."""
-    n_fft = fft.next_fast_len(used.size + int(8 * width), real=True)
-    gaussian = np.exp(-2 * (np.pi * width * fft.rfftfreq(n_fft)) ** 2)
-
-    def smooth(x: FloatArray) -> FloatArray:
-        return fft.irfft(fft.rfft(x, n_fft) * gaussian, n_fft)[..., : used.size]
-
-    power = z.real**2 + z.imag**2
-    # A stalled meter has no power. The floor keeps its rounding noise from being amplified.
-    floor = 1e-6 * power.mean(-1, keepdims=True) + np.finfo(float).tiny
-    local = smooth(power) / np.where(used, smooth(used.astype(float)), 1)
-    return used / np.sqrt(np.maximum(local, floor))
