@@ -1,12 +1,18 @@
 """Test ocean currents for propriety, frequency by frequency."""
 
-from xprop import accessor, simulate, tutorial
+from xprop import accessor as accessor  # registers .propriety
+from xprop import simulate, tutorial
 from xprop.analysis.calibrate import calibrate
 from xprop.analysis.canonical_coherence import canonical_coherence
+from xprop.analysis.coherence import coherence
 from xprop.analysis.modes import leading_modes
 from xprop.analysis.power import power
 from xprop.analysis.propriety import propriety_test
+from xprop.analysis.rotary import rotary_spectra
 from xprop.analysis.scan import scan
+from xprop.analysis.spectral_matrix import spectral_matrix
+from xprop.analysis.vectors import vector_propriety_test
+from xprop.analysis.whiteness import whiteness_level, whiteness_test
 from xprop.errors import DataWarning, InputError
 from xprop.ingest.series import currents
 from xprop.nulls.statistic import null_distribution
@@ -16,17 +22,22 @@ from xprop.report.summary import summary
 __all__ = [
     "DataWarning",
     "InputError",
-    "accessor",
     "bands",
     "calibrate",
     "canonical_coherence",
+    "coherence",
     "currents",
     "leading_modes",
     "null_distribution",
     "power",
     "propriety_test",
+    "rotary_spectra",
     "scan",
     "simulate",
+    "spectral_matrix",
     "summary",
     "tutorial",
+    "vector_propriety_test",
+    "whiteness_level",
+    "whiteness_test",
 ]

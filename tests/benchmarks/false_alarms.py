@@ -24,6 +24,10 @@ def everywhere(result):
     return [o.rate(result)]
 
 
+def lowest(result):
+    return [o.rate(result.sel(frequency=slice(1.5 * float(result.bandwidth[0]))))]
+
+
 def at_lines(result):
     return [o.rate(result.sel(frequency=list(o.TIDES.values()), method="nearest"))]
 
@@ -47,6 +51,8 @@ def row(name, make, measure=everywhere, n=N, **options):
     if WORD not in label:
         return
     count = RECORDS // 10 if measure is everywhere else RECORDS
+    if measure in (at_lines, at_m2):
+        options["band"] = (0.035, 0.09)
     cells = []
     for p, K in SHAPES:
         rng, values = np.random.default_rng([p, K]), []
@@ -76,6 +82,10 @@ def tidal(rng, *shape):
     return o.with_tides(rng, o.red(rng, *shape))
 
 
+def drifting(rng, count, n, p):
+    return o.red(rng, count, n, p) * np.sqrt(np.linspace(0.75, 1.25, n))[:, None]
+
+
 def improper(band, coherency):
     return lambda rng, *shape: o.with_improper_band(rng, *shape, band, coherency)
 
@@ -83,6 +93,8 @@ def improper(band, coherency):
 def false_alarms():
     header("false alarms, % of frequencies")
     row("red", o.red)
+    for options in ({}, {"robust": True}):
+        row("red, 500 samples, below 3W", o.red, lowest, n=500, **options)
     for slope in (4, 6):
         for options in ({}, {"robust": True}):
             make = lambda rng, *shape, slope=slope: o.steep(rng, *shape, slope=slope)  # noqa: E731
@@ -126,7 +138,10 @@ def overall():
     row("verdict: 30% in long gaps", long_gaps(0.3), verdicts)
     row("verdict: 10% at random", scattered(0.1), verdicts)
     row("verdict: 30% at random", scattered(0.3), verdicts)
-    row("verdict: padded to eight times", lambda *a: o.padded(o.red(*a), 8), verdicts, n=500)
+    row("verdict: padded to eight times", lambda *a: o.padded(o.red(*a), 8), verdicts)
+    row("verdict: 500 samples", o.red, verdicts, n=500)
+    row("verdict: 500 samples", o.red, verdicts, n=500, robust=True)
+    row("verdict: variance drifts by ±25%", drifting, verdicts)
     row("verdict: five tides", tidal, verdicts, tides="auto")
     row("verdict: storms", o.stormy, verdicts)
     row("verdict: storms", o.stormy, verdicts, robust=True)

@@ -165,6 +165,14 @@ def _test_block(
         note_usage(out, replace(group, channels=group.channels[own]), values)
         deficient = series.is_rank_deficient(own) | series.is_rank_deficient(theirs)
         pair = coefficients[:, own], coefficients[:, theirs]
-        outcome.decide(out, group, pair, plan, per_sample, deficient)
+        outcome.decide(
+            out,
+            group,
+            pair,
+            plan,
+            per_sample,
+            deficient=deficient,
+            whitened=series.whitened,
+        )
         tested = out["n_samples"][group.records] > 0
         out["n_channels_other"][group.records] = tested * (group.channels.size - p)

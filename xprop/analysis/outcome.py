@@ -13,6 +13,10 @@ from xprop.kernels.status import Status
 from xprop.kernels.tapers import half_bandwidth, supported
 from xprop.nulls.statistic import null_distribution
 
+# In bandwidths. Below this, a red spectrum falls so fast across one band that M runs high, unless
+# the record is prewhitened. Those frequencies stay out of the overall verdict.
+RED_EDGE = 1.5
+
 
 def outputs(plan: Plan, units: FrequencyUnits) -> dict[str, Output]:
     """The result variables of a test."""
@@ -67,7 +71,9 @@ def decide(
     pair: tuple[ComplexArray, ComplexArray],
     plan: Plan,
     per_sample: float,
-    deficient: BoolArray | bool = False,
+    *,
+    deficient: BoolArray,
+    whitened: bool,
 ) -> None:
     """Test A against B, each ``[record, channel, k, bin]``, and write the group's results.
 
@@ -84,17 +90,17 @@ def decide(
 
     M = -2 * plan.K * log_t
     p_value = null_distribution(shape[0], plan.K, plan.null, shape[1]).sf(M)
-    q_value = verdict.q_values(p_value)
     critical = verdict.critical_values(*shape, plan.null, plan.alpha)
     spacing = independent_spacing(group, plan)
+    counted = keep & (whitened | (np.abs(plan.bins) > RED_EDGE * spacing))
     out["M"][records] = M
     out["T"][records] = np.exp(log_t)
     out["critical_value"][records] = critical
     out["p_value"][records] = p_value
     out["reject"][records] = M[..., None] > critical
-    out["q_value"][records] = q_value
+    out["q_value"][records] = verdict.q_values(p_value)
     out["p_value_overall"][records] = verdict.overall_p_value(
-        M[:, keep], q_value, plan.bins[keep], spacing, shape
+        pair, M, p_value, counted if counted.any() else keep, spacing, plan
     )
     out["canonical_coherency"][records, :, : coherency.shape[-1]] = coherency
     out["coherence_spread"][records] = coherence_spread(coherency)

@@ -240,8 +240,15 @@ def _test_block(
             own["status"][group.records[unfit[:, part].any(-1)]] |= Status.INTERMITTENT.value
             if plan.lines:
                 own["tide_removed"][group.records] = series.removed
-            deficient = series.is_rank_deficient(part)
-            outcome.decide(own, group, (a[:, part], b[:, part]), plan, per_sample, deficient)
+            outcome.decide(
+                own,
+                group,
+                (a[:, part], b[:, part]),
+                plan,
+                per_sample,
+                deficient=series.is_rank_deficient(part),
+                whitened=series.whitened,
+            )
 
 
 def _needs_robust(
@@ -250,7 +257,7 @@ def _needs_robust(
     """Whether each ``[record, channel]`` breaks an assumption that ``robust=True`` mends."""
     if plan.robust:
         return np.zeros(series.z.shape[:2], bool)
-    if series.taps is not None:
+    if series.whitened:
         return diagnostics.is_intermittent(series.z[..., series.used])
     z = series.z[..., span(series.used)]
     frequency = plan.bins / series.used.size

@@ -17,8 +17,7 @@ class Conditioned:
 
     z: ComplexArray
     used: BoolArray
-    # Per record and channel, if it was prewhitened: the filter that was applied, padded with zeros.
-    taps: ComplexArray | None
+    whitened: bool
     removed: BoolArray  # [record, line]
     unfiltered: ComplexArray | None = None  # if each channel went through a filter of its own
 
@@ -40,15 +39,14 @@ def condition(z: ComplexArray, used: BoolArray, plan: Plan) -> Conditioned:
     whiten = plan.robust or has_inner_gaps(used)
     removed = np.zeros((len(z), len(plan.lines)), bool)
     if not (whiten or plan.lines or holes.any()):
-        return Conditioned(detrended, used, None, removed)
+        return Conditioned(detrended, used, False, removed)
 
     ready = np.empty_like(detrended)
-    taps = np.zeros((*z.shape[:2], filters.ORDER + 1), complex)
     for i, record in enumerate(detrended):
         removed[i] = _lines_present(record, used, plan)
-        ready[i] = _condition_record(record, holes[i], used, removed[i], whiten, plan, taps[i])
+        ready[i] = _condition_record(record, holes[i], used, removed[i], whiten, plan)
     unfiltered = detrended if whiten or holes.any() else None
-    return Conditioned(ready, used, taps if whiten else None, removed, unfiltered)
+    return Conditioned(ready, used, whiten, removed, unfiltered)
 
 
 def transform(series: Conditioned, plan: Plan, bins: IntArray) -> tuple[ComplexArray, ComplexArray]:
@@ -71,15 +69,9 @@ def _lines_present(z: ComplexArray, used: BoolArray, plan: Plan) -> BoolArray:
 
 
 def _condition_record(
-    z: ComplexArray,
-    holes: BoolArray,
-    used: BoolArray,
-    removed: BoolArray,
-    whiten: bool,
-    plan: Plan,
-    taps: ComplexArray,
+    z: ComplexArray, holes: BoolArray, used: BoolArray, removed: BoolArray, whiten: bool, plan: Plan
 ) -> ComplexArray:
-    """Condition ``z[channel, time]``, and write each channel's filter into ``taps``."""
+    """Condition ``z[channel, time]``."""
     basis = tides.sinusoids(np.compress(removed, plan.lines), used.size) if removed.any() else None
     if basis is not None:
         before = np.abs(z).max(-1)
@@ -92,8 +84,7 @@ def _condition_record(
     inside = span(used)
     out = np.zeros_like(z)
     for channel, row in enumerate(z[:, inside]):
-        out[channel, inside], own = _filter(row, holes[channel, inside], used[inside], whiten)
-        taps[channel, : own.size] = own
+        out[channel, inside] = _filter(row, holes[channel, inside], used[inside], whiten)
     if plan.robust:
         gain = storms.calming_gain(out, used)
         if basis is not None:  # storms dominated the first fit, and the gain would expose its error
@@ -103,9 +94,7 @@ def _condition_record(
     return out if basis is None else (out - tides.fit(out, basis, used)) * used
 
 
-def _filter(
-    z: ComplexArray, holes: BoolArray, used: BoolArray, whiten: bool
-) -> tuple[ComplexArray, ComplexArray]:
+def _filter(z: ComplexArray, holes: BoolArray, used: BoolArray, whiten: bool) -> ComplexArray:
     """Fill one channel from its own autoregression; if ``whiten``, keep just the residual.
 
     A straight line across a short gap misses the curvature of strong, slow motions. If those are
@@ -116,4 +105,4 @@ def _filter(
     filled = filters.predict_unknown(z, holes | ~used, taps)
     if whiten:
         filled = np.convolve(filled, taps)
-    return filled[order : order + z.size] * used, taps
+    return filled[order : order + z.size] * used

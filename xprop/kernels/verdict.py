@@ -4,7 +4,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from xprop.kernels import FloatArray, IntArray
+from xprop.kernels import BoolArray, ComplexArray, FloatArray, IntArray
+from xprop.kernels.canonical import canonical_coherencies
+from xprop.kernels.plan import Plan
 from xprop.nulls.statistic import Null, exact, null_distribution
 
 
@@ -17,30 +19,66 @@ def critical_values(p: int, q: int, K: int, null: Null, alpha: tuple[float, ...]
 def q_values(p_value: FloatArray) -> FloatArray:
     """Benjamini and Hochberg's adjustment along the last axis, in which NaN does not count."""
     order = np.argsort(p_value, axis=-1)  # NaN goes last
-    ranked = np.take_along_axis(p_value, order, -1)
-    count = np.isfinite(p_value).sum(-1, keepdims=True)
-    scaled = ranked * count / np.arange(1, ranked.shape[-1] + 1)
+    scaled = _times_count_over_rank(np.take_along_axis(p_value, order, -1))
     adjusted = np.empty_like(p_value)
     np.put_along_axis(adjusted, order, np.fmin.accumulate(scaled[..., ::-1], -1)[..., ::-1], -1)
     return adjusted
 
 
 def overall_p_value(
-    M: FloatArray, q_value: FloatArray, bins: IntArray, spacing: int, shape: tuple[int, int, int]
+    pair: tuple[ComplexArray, ComplexArray],
+    M: FloatArray,
+    p_value: FloatArray,
+    counted: BoolArray,
+    spacing: int,
+    plan: Plan,
 ) -> FloatArray:
-    """The p-value ``[record]`` of "uncorrelated at every frequency", for ``shape`` (p, q, K).
+    """The p-value ``[record]`` of "uncorrelated at every ``counted`` frequency".
 
-    The smallest q-value (Simes's test) finds one narrow band. The sum of M over frequencies that
-    are ``spacing`` bins apart, and so nearly independent, finds weak correlation everywhere. Each
-    gets half of the level. The two signs of frequency are summed apart, because they are
-    correlated in an improper series.
+    Simes's test finds one narrow band, and the mean of M finds weak correlation everywhere. Each
+    gets half of the level. The two signs of frequency are averaged apart, because they are
+    correlated in an improper series. Frequencies ``spacing`` bins apart are nearly independent.
     """
-    halves = [half for half in (np.flatnonzero(bins > 0), np.flatnonzero(bins < 0)) if half.size]
-    broad = np.ones(len(M))
-    for half in halves:
-        sample = M[:, half[(half.size - 1) % spacing // 2 :: spacing]]
-        count, total = (~np.isnan(sample)).sum(-1), np.nansum(sample, -1)
-        for n in np.unique(count[count > 0]):
-            tail = exact(*shape, int(n)).sf(total[count == n])
-            broad[count == n] = np.minimum(broad[count == n], len(halves) * tail)
-    return np.minimum(2 * np.minimum(broad, np.fmin.reduce(q_value, -1)), 1)
+    ranked = np.sort(p_value[:, counted], axis=-1)
+    narrow = np.fmin.reduce(_times_count_over_rank(ranked), -1)
+    sides = (np.flatnonzero(counted & (sign * plan.bins > 0)) for sign in (1, -1))
+    broad = [_broad_p_value(pair, M, side, spacing, plan) for side in sides if side.size]
+    return np.minimum(2 * np.minimum(narrow, len(broad) * np.fmin.reduce(broad)), 1)
+
+
+def _times_count_over_rank(ranked: FloatArray) -> FloatArray:
+    count = np.isfinite(ranked).sum(-1, keepdims=True)
+    return ranked * count / np.arange(1, ranked.shape[-1] + 1)
+
+
+def _broad_p_value(
+    pair: tuple[ComplexArray, ComplexArray], M: FloatArray, side: IntArray, spacing: int, plan: Plan
+) -> FloatArray:
+    """Refer the mean of M to the null of a mean over the n independent frequencies.
+
+    A mean over hundreds of frequencies would also detect the slightest unsteadiness, which raises
+    M everywhere. That raises it just as much when A is paired with the B of another frequency, so
+    the excess of three such pairings is taken off. They add a third of the null's variance, and
+    averaging over every frequency instead of n has removed at least a third.
+    """
+    lattice = side[(side.size - 1) % spacing // 2 :: spacing]
+    a, b = (x[..., lattice[0] : lattice[-1] + 1 : spacing] for x in pair)
+    shape = a.shape[1], b.shape[1], plan.K
+    mean, share = _mean_and_share(M[:, side])
+    if lattice.size > 3:
+        a, b = np.ascontiguousarray(a), b[..., np.arange(-1, lattice.size + 2) % lattice.size]
+        others = (b[..., start : start + lattice.size] for start in (0, 2, 3))
+        log_t = np.hstack([canonical_coherencies(a, other, plan.engine)[0] for other in others])
+        control, _ = _mean_and_share(np.where(np.isinf(log_t), np.nan, -2 * plan.K * log_t))
+        mean -= np.nan_to_num(control - exact(*shape).mean())
+    count = np.ceil(share * lattice.size).astype(int)
+    tail = np.full(len(M), np.nan)
+    for n in np.unique(count[count > 0]):
+        tail[count == n] = exact(*shape, int(n)).sf(n * mean[count == n])
+    return tail
+
+
+def _mean_and_share(M: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """The mean of each row where it is not NaN, and the share of the row that this is."""
+    count = (~np.isnan(M)).sum(-1)
+    return np.nansum(M, -1) / np.where(count, count, np.nan), count / M.shape[-1]
