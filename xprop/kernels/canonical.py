@@ -16,8 +16,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from xprop.errors import InputError, import_extra
-from xprop.kernels import vectorised
-from xprop.kernels.vectorised import ComplexArray, FloatArray
+from xprop.kernels import ComplexArray, FloatArray, vectorised
 
 SINGULAR = 1e-10  # the least share of a channel's amplitude that earlier ones may leave unexplained
 RECTILINEAR = 1e-12  # a smaller 1 − ℓ² is rounding noise

@@ -19,7 +19,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-from xprop.kernels.vectorised import CONVERGED, MAX_SWEEPS, TINY, ComplexArray, FloatArray
+from xprop.kernels import ComplexArray, FloatArray
+from xprop.kernels.vectorised import CONVERGED, MAX_SWEEPS, TINY
 
 if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
     raise ImportError("The numba engine cannot run while NUMBA_DISABLE_JIT is set.")

@@ -5,10 +5,8 @@ step of the factorisation for a whole block. `canonical` describes the method.
 """
 
 import numpy as np
-from numpy.typing import NDArray
 
-ComplexArray = NDArray[np.complex128]
-FloatArray = NDArray[np.float64]
+from xprop.kernels import ComplexArray, FloatArray
 
 TINY = 1e-100  # far below rounding, and keeps 0/0 out of singular and diagonal matrices
 CONVERGED = 1e-32  # a squared off-diagonal element that moves no eigenvalue by more than rounding
