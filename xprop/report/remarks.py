@@ -1,17 +1,22 @@
 """What a summary says under its findings: the settings, and every caveat."""
 
+from enum import IntFlag
+
 import numpy as np
 
 from xprop.analysis.caveats import ADVICE
 from xprop.kernels import BoolArray
+from xprop.kernels.coherence import Finding
 from xprop.kernels.status import Status
-from xprop.report.results import Result
+from xprop.report.results import TESTS, Result
 from xprop.report.wording import counted, frequency_unit, label, number
 
-_FLAGS = {
+_FLAGS: dict[IntFlag, str] = {
     Status.TOO_SHORT: "Too few usable samples: the values are NaN, which is evidence of nothing.",
     Status.SINGULAR: f"Some or all values are NaN. {ADVICE[Status.SINGULAR]}",
     Status.INTERMITTENT: ADVICE[Status.INTERMITTENT],
+    Finding.NEGATIVE_SPECTRUM: "The window gave impossible values, now NaN. Use window='parzen'.",
+    Finding.DISTANT_LAG: "The strongest lag was out of reach: coherence is too low. Raise max_lag.",
     Status.CHANNELS_DROPPED: "Empty, constant or poorly covered channels were left out.",
     Status.GAPS_INTERPOLATED: "Gaps of one or two samples were interpolated.",
     Status.GAPS_SKIPPED: "Times with gaps were left out.",
@@ -28,6 +33,10 @@ def settings(result: Result) -> str:
         parts[0] += f" against {_extent(result, 'n_channels_other')}"
     if "K" in attrs:
         parts.append(f"K = {attrs['K']} {attrs.get('taper', 'sine')} tapers")
+    if "max_lag" in attrs:
+        parts.append(f"{attrs['window']} window to lag {attrs['max_lag']}")
+    if "degrees_of_freedom" in result.ds and (degrees := _extent(result, "degrees_of_freedom")):
+        parts.append(f"{degrees} complex degrees of freedom")
     if "frequency" in result.ds.coords:
         frequency, unit = result.frequency, frequency_unit(result)
         if "bandwidth" in result.ds and (width := _extent(result, "bandwidth", 3)):
@@ -37,14 +46,19 @@ def settings(result: Result) -> str:
     return f"Used: {'; '.join(parts)}." if parts else ""
 
 
+def is_suspect(result: Result) -> bool:
+    """Whether there is a known reason to doubt the p-values."""
+    approximate = result.ds.attrs.get("null", "exact") != "exact"
+    intermittent = bool(_flagged(result, Status.INTERMITTENT).any())
+    return result.kind in TESTS and (approximate or intermittent)
+
+
 def caveats(result: Result) -> list[str]:
     """What was changed, left out or approximated, the gravest first."""
     attrs, notes = result.ds.attrs, []
-    if "status" in result.ds:
-        status = np.nan_to_num(result.values("status")).astype(int)
-        for flag, meaning in _FLAGS.items():
-            if (flagged := (status & flag.value) > 0).any():
-                notes.append(f"{str(flag.name).lower()}{_among(flagged)}: {meaning}")
+    for flag, meaning in _FLAGS.items():
+        if (flagged := _flagged(result, flag)).any():
+            notes.append(f"{str(flag.name).lower()}{_among(flagged)}: {meaning}")
     if attrs.get("null", "exact") != "exact":
         notes.append(
             f"null={attrs['null']!r} is an approximation, so the real level can be far from alpha, "
@@ -64,6 +78,10 @@ def caveats(result: Result) -> list[str]:
     if attrs.get("qc") == "false":
         notes.append("qc=False: values flagged as bad were kept.")
     return notes
+
+
+def _flagged(result: Result, flag: IntFlag) -> BoolArray:
+    return (np.nan_to_num(result.values("status")).astype(int) & flag.value) > 0
 
 
 def _among(records: BoolArray) -> str:

@@ -14,8 +14,8 @@ from xprop.analysis.labels import FORMAT
 from xprop.errors import InputError
 
 TESTS = ("propriety_test", "scan", "canonical_coherence")
-# Each analysis, and a variable of it that has one value per record.
-_PER_RECORD = dict.fromkeys((*TESTS, "calibrate"), "status")
+_KINDS = {*TESTS, "calibrate", "whiteness_test", "vector_propriety_test"}
+_KINDS |= {"rotary_spectra", "spectral_matrix", "coherence"}
 # No report reads these unless it asks for them, and they are most of a large result.
 _BULKY = {"T", "total_coherence", "canonical_coherency", "vector_a", "vector_b"}
 
@@ -67,6 +67,11 @@ class Result:
             )
         return variable.set_dims(sizes).values.reshape(self.size, *(sizes[dim] for dim in core))
 
+    def coordinate(self, dim: Hashable) -> NDArray[Any]:
+        """The labels along a dimension, also if it was selected away."""
+        known = dim in self.ds.coords or dim in self.ds.dims
+        return np.atleast_1d(self.ds[dim].values) if known else np.array([None])
+
     def labels(self, records: Any) -> dict[Hashable, NDArray[Any]]:
         """The coordinates of these ``records`` along each batch dimension."""
         return {dim: self.ds[dim].values[at] for dim, at in self._positions(records).items()}
@@ -89,7 +94,7 @@ def read(result: Any, keep: Collection[str] = ()) -> Result:
             "xprop_analysis. Run an analysis first, as in ds.propriety.test(), and pass all of it."
         )
     version = result.attrs.get("xprop_format")
-    if not isinstance(version, Integral) or int(version) > FORMAT or str(kind) not in _PER_RECORD:
+    if not isinstance(version, Integral) or int(version) > FORMAT or str(kind) not in _KINDS:
         raise InputError(
             f"This xprop reads its own results up to format {FORMAT}, but got one of {kind!r} in "
             f"format {version}. Upgrade xprop, or run the analysis again."
@@ -97,7 +102,7 @@ def read(result: Any, keep: Collection[str] = ()) -> Result:
     ds = result.drop_vars(_BULKY - set(keep), errors="ignore").compute()
     if "frequency" in ds.indexes and not ds.indexes["frequency"].is_monotonic_increasing:
         ds = ds.sortby("frequency")
-    sizes = Result(ds, kind, {}).variable(_PER_RECORD[kind]).sizes
+    sizes = Result(ds, kind, {}).variable("status").sizes
     return Result(ds, kind, {d: n for d, n in sizes.items() if d not in ("frequency", "alpha")})
 
 

@@ -4,13 +4,21 @@ import textwrap
 
 import xarray as xr
 
-from xprop.report import remarks, verdicts
+from xprop.report import estimates, remarks, verdicts
 from xprop.report.bands import Criterion, check_criterion
 from xprop.report.landmarks import Latitude
-from xprop.report.results import Result, check_filled, nodes, read
+from xprop.report.results import TESTS, Result, check_filled, nodes, read
 from xprop.report.wording import label, plain
 
 _WIDTH = 79
+_FINDINGS = {
+    "whiteness_test": verdicts.whiteness,
+    "vector_propriety_test": verdicts.vector_test,
+    "calibrate": estimates.calibration,
+    "coherence": estimates.coherence,
+    "rotary_spectra": estimates.rotary_spectra,
+    "spectral_matrix": estimates.spectral_matrix,
+}
 
 
 def summary(
@@ -59,7 +67,12 @@ def _describe(result: Result, criterion: Criterion, latitude: Latitude) -> str:
         first, other = result.levels[:2]
         unused = [f"This is for alpha {first:g}. Select another level with .sel(alpha={other:g})."]
     result = Result(result.ds.isel(alpha=0, missing_dims="ignore"), result.kind, result.batch)
-    paragraphs, own = verdicts.across_frequencies(result, criterion, latitude)
+    if result.kind in TESTS:
+        paragraphs, own = verdicts.across_frequencies(result, criterion, latitude)
+    else:
+        paragraphs, own = _FINDINGS[result.kind](result)
+    if remarks.is_suspect(result):
+        paragraphs[0] += " But the test may not hold its level here: see the caveats."
     paragraphs.append(remarks.settings(result))
     if notes := [*remarks.caveats(result), *own, *unused]:
         paragraphs.append("\n".join(["Caveats:", *(_fill(f"- {note}", "  ") for note in notes)]))

@@ -1,10 +1,14 @@
-"""The findings of a test across frequencies, in words."""
+"""The findings of the tests, in words."""
 
-from typing import NamedTuple
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
+from xprop.analysis.vectors import SERIAL_LEVEL
+from xprop.kernels import FloatArray, IntArray
 from xprop.kernels.verdict import q_values
 from xprop.report import bands, wording
 from xprop.report.bands import Criterion
@@ -13,6 +17,9 @@ from xprop.report.results import Result
 from xprop.report.wording import counted, number, period, probability
 
 MOST_ROWS = 12
+Findings = tuple[list[str], list[str]]  # paragraphs, and the caveats on them
+# By heading: a value for each record, and how to write one.
+Columns = Mapping[str, tuple[NDArray[Any], Callable[[Any], str]]]
 
 
 class Terms(NamedTuple):
@@ -26,22 +33,20 @@ class Terms(NamedTuple):
 
 PROPRIETY = Terms("improper", "proper", "impropriety", "the ellipses keep a preferred orientation")
 COHERENCE = Terms("coherent", "incoherent", "coherence", "the two series are related")
+VECTORS = PROPRIETY._replace(meaning="the vectors are correlated with their conjugates")
+WHITENESS = Terms("not white", "white", "serial correlation", "the samples are serially correlated")
 
 
-def across_frequencies(
-    result: Result, criterion: Criterion, latitude: Latitude
-) -> tuple[list[str], list[str]]:
-    """The paragraphs that give the verdict and the bands, and the caveats on them."""
+def across_frequencies(result: Result, criterion: Criterion, latitude: Latitude) -> Findings:
+    """The verdict, and the bands."""
     terms = COHERENCE if "coherence" in result.kind else PROPRIETY
     alpha, overall = result.levels[0], result.values("p_value_overall")
     found = bands.find(result, criterion, alpha, latitude)
     rule = f"{criterion.replace('_', '-')} < {alpha:g}"
-    if result.size > 1:
-        paragraphs = [tally(overall, alpha, terms), _records(result, found, rule)]
-    elif np.isnan(overall[0]):
-        paragraphs = [verdict(overall[0], alpha, terms)]
-    else:
-        paragraphs = [verdict(overall[0], alpha, terms), *_bands(result, found, rule)]
+    columns = _best_bands(result, found, rule) if result.size > 1 else {}
+    paragraphs = judge(result, overall, terms, "overall p-value", columns)
+    if result.size == 1 and np.isfinite(overall[0]):
+        paragraphs.append(_bands(result, found, rule))
 
     notes = []
     if result.size == 1 and len(found) and not overall[0] < alpha:
@@ -64,8 +69,59 @@ def across_frequencies(
     return paragraphs, notes + _coverage(result)
 
 
-def verdict(p_value: float, alpha: float, terms: Terms, name: str = "overall p-value") -> str:
-    """The verdict on one record."""
+def whiteness(result: Result) -> Findings:
+    """The verdict, and how far the eigenvalues stray."""
+    columns = {"largest deviation": (result.values("statistic"), number)}
+    return judge(result, result.values("p_value"), WHITENESS, "p-value", columns), []
+
+
+def vector_test(result: Result) -> Findings:
+    """The verdict of the likelihood ratio test, with T2 beside it."""
+    correlation = np.fmax.reduce(result.values("canonical_correlation", "mode"), 1)
+    columns: Columns = {
+        "T1": (result.values("T1"), number),
+        "T2": (result.values("T2"), number),
+        "p-value of T2": (result.values("p_value_T2"), probability),
+        "largest correlation": (correlation, "{:.2f}".format),
+    }
+    notes = ["T2 is a second test: choose between T1 and T2 before seeing either."]
+    if count := (result.values("p_value_whiteness") < SERIAL_LEVEL / result.size).sum():
+        among = f" in {counted(count, 'record')}" * (result.size > 1)
+        serial = f"The samples are serially correlated{among}, so T1 and T2 reject too often."
+        notes.insert(0, f"{serial} Thin them, or use propriety_test.")
+    return judge(result, result.values("p_value_T1"), VECTORS, "p-value of T1", columns), notes
+
+
+def judge(
+    result: Result, p_values: FloatArray, terms: Terms, name: str, columns: Columns
+) -> list[str]:
+    """The verdict on one record or on many, and a table of them."""
+    alpha = result.levels[0]
+    if result.size == 1:
+        lead = _verdict(p_values[0], alpha, terms, name)
+    else:
+        lead = _tally(p_values, alpha, terms, name)
+        columns = {name: (p_values, lambda x: probability(x, alpha)), **columns}
+    return [lead, listing(result, p_values, columns, "strongest")]
+
+
+def listing(result: Result, rank: FloatArray, columns: Columns, which: str) -> str:
+    """A table of the records of lowest ``rank``. A NaN marks one that was not analysed."""
+    if not columns or np.isnan(rank).all():
+        return ""
+    shown = _lowest(rank)
+    table = {
+        f"{dim} ({units})" if (units := wording.units_of(result, dim)) else dim: list(labels)
+        for dim, labels in result.labels(shown).items()
+    }
+    for name, (values, write) in columns.items():
+        blank = np.isnan(rank[shown]) | pd.isna(values[shown])
+        table[name] = ["-" if no else write(x) for x, no in zip(values[shown], blank, strict=True)]
+    cut = f"The {shown.size} {which} of {result.size:,} records:\n" * (shown.size < result.size)
+    return cut + wording.table(table)
+
+
+def _verdict(p_value: float, alpha: float, terms: Terms, name: str) -> str:
     if np.isnan(p_value):
         return f"Not tested: nothing is known about {terms.noun} in this record."
     figures = f"({name} {probability(p_value, alpha)}, alpha {alpha:g})"
@@ -77,8 +133,7 @@ def verdict(p_value: float, alpha: float, terms: Terms, name: str = "overall p-v
     )
 
 
-def tally(p_values: np.ndarray, alpha: float, terms: Terms, name: str = "overall p-value") -> str:
-    """The verdict on many records."""
+def _tally(p_values: FloatArray, alpha: float, terms: Terms, name: str) -> str:
     tested, count = np.isfinite(p_values).sum(), (p_values < alpha).sum()
     if not tested:
         return (
@@ -101,19 +156,18 @@ def tally(p_values: np.ndarray, alpha: float, terms: Terms, name: str = "overall
     return text
 
 
-def strongest(p_values: np.ndarray) -> np.ndarray:
-    """The positions, in order, of as many of the smallest p-values as a table has room for."""
-    return np.sort(np.argsort(p_values, kind="stable")[:MOST_ROWS])
+def _lowest(rank: FloatArray) -> IntArray:
+    """The positions, in order, of as many of the lowest values as a table has room for."""
+    return np.sort(np.argsort(rank, kind="stable")[:MOST_ROWS])
 
 
-def _bands(result: Result, found: pd.DataFrame, rule: str) -> list[str]:
-    alpha = result.levels[0]
+def _bands(result: Result, found: pd.DataFrame, rule: str) -> str:
+    if np.isnan(result.values("p_value", "frequency")).all():
+        return "None of the selected frequencies could be tested."
     if found.empty:
-        thin = result.values("p_value_overall")[0] < alpha and not _is_selection(result)
-        return [
-            f"No band has {rule}{': the evidence is spread over many frequencies' * int(thin)}."
-        ]
-    rows = found.iloc[strongest(-found["peak_M"].to_numpy())]
+        thin = result.values("p_value_overall")[0] < result.levels[0] and not _is_selection(result)
+        return f"No band has {rule}{': the evidence is spread over many frequencies' * int(thin)}."
+    rows = found.iloc[_lowest(-found["peak_M"].to_numpy())]
     edges = np.column_stack([rows["frequency_low"], rows["frequency_high"]])
     table = {
         f"frequency ({wording.frequency_unit(result)})": [_span(*map(number, x)) for x in edges],
@@ -124,7 +178,7 @@ def _bands(result: Result, found: pd.DataFrame, rule: str) -> list[str]:
         "near": list(rows["near"]),
     }
     cut = f", of which the {len(rows)} strongest (see bands() for all)" * (len(rows) < len(found))
-    return [f"{counted(len(found), 'band')} with {rule}{cut}:\n{wording.table(table)}"]
+    return f"{counted(len(found), 'band')} with {rule}{cut}:\n{wording.table(table)}"
 
 
 def _span(start: str, end: str) -> str:
@@ -132,23 +186,14 @@ def _span(start: str, end: str) -> str:
     return end if start == end else f"{value if unit == same else start} to {end}"
 
 
-def _records(result: Result, found: pd.DataFrame, rule: str) -> str:
-    overall, alpha = result.values("p_value_overall"), result.levels[0]
-    shown = strongest(overall)
-    own = [found[found.index == record] for record in shown]
-    best = [x.iloc[x["peak_M"].argmax()] if len(x) else None for x in own]
-    tested = np.isfinite(overall[shown])
-    table = {
-        **{dim: list(labels) for dim, labels in result.labels(shown).items()},
-        "overall p-value": [
-            probability(x, alpha) if np.isfinite(x) else "not tested" for x in overall[shown]
-        ],
-        "bands": [len(x) if known else "" for x, known in zip(own, tested, strict=True)],
-        "strongest at": ["" if x is None else period(x["peak_frequency"], result) for x in best],
-        "near": ["" if x is None else x["near"] for x in best],
+def _best_bands(result: Result, found: pd.DataFrame, rule: str) -> Columns:
+    best = found.sort_values("peak_M", ascending=False, kind="stable")
+    best = best[~best.index.duplicated()].reindex(range(result.size))
+    return {
+        f"bands, {rule}": (np.bincount(found.index, minlength=result.size), str),
+        "strongest at": (best["peak_frequency"].to_numpy(), lambda x: period(x, result)),
+        "near": (best["near"].to_numpy(), str),
     }
-    which = "Each record" if shown.size == result.size else f"The {shown.size} strongest records"
-    return f"{which}, and the bands with {rule} (see bands() for all):\n{wording.table(table)}"
 
 
 def _coverage(result: Result) -> list[str]:

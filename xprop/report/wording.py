@@ -43,6 +43,11 @@ def probability(value: float, alpha: float = 0) -> str:
     return next((x for x in texts if np.sign(float(x) - alpha) == np.sign(value - alpha)), "-")
 
 
+def percent(share: float) -> str:
+    """``5%``."""
+    return f"{100 * share:.3g}%"
+
+
 def counted(count: Any, noun: str, plural: str = "") -> str:
     """``3 bands``."""
     return f"{count:,.0f} {noun if count == 1 else plural or noun + 's'}"
@@ -61,14 +66,6 @@ def label(value: Any) -> str:
     return "".join(x if x.isprintable() else ascii(x)[1:-1] for x in str(value))
 
 
-def record_name(result: Result, record: int) -> str:
-    """``mooring A, depth 110 m``."""
-    return ", ".join(
-        f"{label(dim)} {label(value)} {units_of(result, dim)}".strip()
-        for dim, value in result.labels(record).items()
-    )
-
-
 def units_of(result: Result, name: Hashable) -> str:
     """A variable's units, or nothing if it has none."""
     units = result.ds[name].attrs.get("units", "1")
@@ -80,7 +77,7 @@ def table(columns: Mapping[Any, Sequence[Any]]) -> str:
     cells = [
         [plain(label(x)) for x in (name, *column)]
         for name, column in columns.items()
-        if any(x not in ("", "nan") for x in map(str, column))
+        if any(x not in ("", "-") for x in map(str, column))
     ]
     padded = [[x.ljust(max(map(len, column))) for x in column] for column in cells]
     return "\n".join(("  " + "  ".join(row)).rstrip() for row in zip(*padded, strict=True))

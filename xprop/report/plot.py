@@ -1,0 +1,123 @@
+"""A result as a figure."""
+
+from numbers import Real
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from xprop.analysis.options import check_choice
+from xprop.errors import InputError, import_extra
+from xprop.report.bands import Criterion, check_criterion
+from xprop.report.landmarks import Latitude
+from xprop.report.results import TESTS, check_filled, nodes, read
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from xprop.report.canvas import Canvas
+
+
+def plot(
+    result: xr.Dataset | xr.DataTree,
+    *,
+    criterion: Criterion = "q_value",
+    latitude: Latitude = None,
+    ax: Any = None,
+    xscale: Literal["linear", "log"] | None = None,
+    frequency: float | None = None,
+    title: str | None = None,
+) -> tuple["Figure", NDArray[Any]]:
+    """Draw the result of any analysis.
+
+    A test shows M with its critical value and the significant bands, over the canonical
+    coherencies and their spread. A scan has a row for each set, and a batch is a map of
+    significance. Select from the result first to draw one record or a range of frequencies.
+
+    Parameters
+    ----------
+    result : xarray.Dataset
+        What any analysis gave. A lazy one is computed. Of several ``alpha``, the first is shaded.
+    criterion, latitude
+        As for `bands`.
+    ax : matplotlib.axes.Axes or sequence of them, optional
+        Where to draw. They take the panels in order, so a single one gets the main panel.
+    xscale : {"linear", "log"}, optional
+        The scale of frequency. The default is logarithmic for rotary spectra, and else linear.
+    frequency : float, optional
+        For a test with ``vectors=True``: draw instead the vertical structure at the nearest
+        frequency, in the result's units.
+    title : str, optional
+        A title, as plain text.
+
+    Returns
+    -------
+    figure : matplotlib.figure.Figure
+        The figure that was drawn on.
+    axes : numpy.ndarray of matplotlib.axes.Axes
+        Its panels in one dimension, column by column from the top.
+
+    Examples
+    --------
+    >>> import matplotlib.pyplot as plt, xprop
+    >>> result = xprop.simulate.mooring(2000, 3).propriety.test()
+    >>> figure, axes = result.propriety.plot(xscale="log", latitude=57)
+    >>> axes[-1].get_xlabel()
+    'frequency (cpd)'
+    >>> plt.close(figure)
+    """
+    check_criterion(criterion)
+    check_choice("xscale", xscale, ("linear", "log", None))
+    if frequency is not None and not isinstance(frequency, Real):
+        if np.ndim(frequency) or np.asarray(frequency).dtype.kind not in "fiu":
+            raise InputError(
+                f"frequency must be a number in the result's units, not {frequency!r}."
+            )
+        frequency = float(frequency)
+    given = _given(ax)
+    if isinstance(result, xr.DataTree):
+        (path, result), *others = nodes(result).items()
+        if others:
+            raise InputError(f"plot draws one result. Select a node, as in tree[{path!r}].")
+    vectors = () if frequency is None else ("vector_a", "vector_b")
+    loaded = read(result, keep=("canonical_coherency", *vectors))
+    check_filled(loaded)
+
+    from xprop.report.canvas import Canvas
+
+    log = xscale == "log" if xscale else loaded.kind == "rotary_spectra"
+    canvas = Canvas(loaded, criterion, latitude, log, given)
+    try:
+        _draw(canvas, frequency)
+        canvas.finish(title)
+    except BaseException:
+        if canvas.made:
+            import_extra("matplotlib.pyplot", "plot").close(canvas.made)
+        raise
+    return canvas.axes[0].figure.figure, np.array(canvas.axes, object)
+
+
+def _given(ax: Any) -> list[Any]:
+    kind = import_extra("matplotlib.axes", "plot").Axes
+    given = [] if ax is None else list(np.asarray(ax, object).ravel("F"))
+    if not all(isinstance(x, kind) for x in given):
+        raise InputError(f"ax must be a matplotlib Axes or a sequence of them, not {ax!r}.")
+    return given
+
+
+def _draw(canvas: "Canvas", frequency: float | None) -> None:
+    from xprop.report import spectrum_figures, verdict_figures
+
+    if frequency is not None:
+        return verdict_figures.vertical_structure(canvas, frequency)
+    figures = {
+        **dict.fromkeys(TESTS, verdict_figures.frequency_test),
+        "calibrate": verdict_figures.calibration,
+        "whiteness_test": verdict_figures.whiteness,
+        "vector_propriety_test": verdict_figures.vector_test,
+        "rotary_spectra": spectrum_figures.rotary_spectra,
+        "spectral_matrix": spectrum_figures.spectral_matrix,
+        "coherence": spectrum_figures.coherence,
+    }
+    return figures[canvas.result.kind](canvas)
