@@ -17,6 +17,7 @@ from xprop.errors import DataWarning, InputError
 from xprop.ingest.series import currents
 from xprop.nulls.statistic import null_distribution
 from xprop.report.bands import bands
+from xprop.report.plot import plot
 from xprop.report.summary import summary
 
 __all__ = [
@@ -29,6 +30,7 @@ __all__ = [
     "currents",
     "leading_modes",
     "null_distribution",
+    "plot",
     "power",
     "propriety_test",
     "rotary_spectra",

@@ -19,6 +19,7 @@ from xprop.analysis.vectors import vector_propriety_test
 from xprop.analysis.whiteness import whiteness_test
 from xprop.ingest.series import currents
 from xprop.report.bands import bands
+from xprop.report.plot import plot
 from xprop.report.summary import summary
 
 P = ParamSpec("P")
@@ -64,6 +65,7 @@ class ProprietyAccessor:
     whiteness = _forward(whiteness_test)
     bands = _forward(bands)
     summary = _forward(summary)
+    plot = _forward(plot)
 
 
 @xr.register_datatree_accessor("propriety")
