@@ -14,6 +14,7 @@ from xprop.analysis.spectral_matrix import spectral_matrix
 from xprop.analysis.vectors import vector_propriety_test
 from xprop.analysis.whiteness import whiteness_level, whiteness_test
 from xprop.errors import DataWarning, InputError
+from xprop.ingest.files import open_currents
 from xprop.ingest.series import currents
 from xprop.nulls.statistic import null_distribution
 from xprop.report.bands import bands
@@ -31,6 +32,7 @@ __all__ = [
     "leading_modes",
     "null_distribution",
     "plot",
+    "open_currents",
     "power",
     "propriety_test",
     "rotary_spectra",

@@ -7,6 +7,7 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from xprop.analysis.caveats import review
@@ -69,12 +70,10 @@ def finish(
         coords["period"] = xr.Variable("frequency", period, attrs)
     result = result.drop_vars([name for name in result.data_vars if str(name).startswith("_")])
     result = result.assign_coords(coords)
-    for records in inputs:
-        values = records.series.values
-        for dim in records.batch:  # a stacked dimension keeps its index, so that it unstacks
-            levels = list(values.xindexes.get_all_coords(dim)) if dim in values.xindexes else []
-            if len(levels) > 1:
-                result = result.drop_vars([dim]).set_xindex([x for x in levels if x != dim])
+    for dim, index in first.series.values.indexes.items():
+        if isinstance(index, pd.MultiIndex) and dim in first.batch:  # so that the result unstacks
+            result = result.drop_vars([dim, *index.names])
+            result = result.assign_coords(xr.Coordinates.from_pandas_multiindex(index, dim))
     result.attrs = {
         **{name: as_attribute(value) for name, value in arguments.items() if value is not None},
         "Conventions": "CF-1.11",

@@ -1,0 +1,59 @@
+"""The shape of the package: what may import what."""
+
+import ast
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import xprop
+
+ROOT = Path(xprop.__file__).parent
+ROWS = [
+    {"__init__", "__main__"},
+    {"cli", "accessor"},
+    {"batch", "tutorial", "simulate"},
+    {"report"},
+    {"analysis"},
+    {"ingest"},
+    {"kernels"},
+    {"nulls"},
+    {"errors"},
+]
+ROW = {place: i for i, row in enumerate(ROWS) for place in row}
+
+
+def imports(path):
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            assert node.level == 0, f"{path} has a relative import"
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+
+
+def test_a_folder_imports_only_from_the_rows_below_its_own():
+    for path in ROOT.rglob("*.py"):
+        place = path.relative_to(ROOT).parts[0].removesuffix(".py")
+        for name in imports(path):
+            package, _, inside = name.partition(".")
+            target = inside.partition(".")[0]
+            if package == "xprop" and target != place:
+                assert ROW.get(target, -1) > ROW[place], f"{path} imports {name}"
+            if ROW[place] >= ROW["kernels"]:
+                assert package not in ("xarray", "pandas", "dask"), f"{path} imports {name}"
+
+
+def test_a_small_job_loads_no_extra():
+    code = (
+        "import sys, xprop; xprop.simulate.mooring().propriety.test().propriety.summary();"
+        "print(*{'matplotlib', 'numba', 'distributed', 'pooch'} & sys.modules.keys())"
+    )
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == ""
+
+
+def test_a_missing_extra_names_the_install_command(monkeypatch):
+    monkeypatch.setitem(sys.modules, "numba", None)
+    with pytest.raises(ImportError, match=r'pip install "\.\[fast\]"'):
+        xprop.simulate.mooring(100).propriety.test(engine="numba")
