@@ -37,6 +37,10 @@ _ADVICE = {
         "The series correlate most at a lag beyond those searched{where}, so their coherence is "
         "underestimated. Use a larger max_lag."
     ),
+    Finding.LEAKAGE: (
+        "Leakage from the strong frequencies swamps the weak ones{where}, so the estimates and "
+        "p-values there are wrong. Use method='auto', which prewhitens."
+    ),
 }
 
 
@@ -116,8 +120,8 @@ def coherence(
     Warns
     -----
     DataWarning
-        If data in memory were changed or left out, the window gave a negative spectrum, or the
-        strongest lag lies beyond those searched.
+        If data in memory were changed or left out, the window gave a negative spectrum, the
+        strongest lag lies beyond those searched, or a method that does not prewhiten leaks.
 
     See Also
     --------
@@ -290,7 +294,7 @@ def _write(out: Arrays, keep: BoolArray, outcome: Outcome, levels: tuple[float, 
         out["information"][...] = -np.nanmean(np.log1p(-value))  # section 1.4
     out["p_value_overall"][...] = outcome.p_value_overall
     out["method_used"][...] = outcome.method
-    out["status"] |= outcome.findings.value
+    out["status"] |= outcome.findings
 
 
 def _review(result: xr.Dataset, smoothing: Smoothing) -> list[str]:

@@ -1,17 +1,25 @@
 """The coherence of one pair of real series, by any of the methods."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntFlag
 from typing import Literal, NamedTuple
 
 import numpy as np
 from scipy import fft, ndimage
 
-from xprop.kernels import BoolArray, ComplexArray, FloatArray, IntArray, verdict
+from xprop.kernels import (
+    BoolArray,
+    ComplexArray,
+    FloatArray,
+    IntArray,
+    diagnostics,
+    filters,
+    verdict,
+)
 from xprop.kernels.conditioning import condition
-from xprop.kernels.cross_spectra import FIRST_LAG_LEVEL, adaptive_estimate
-from xprop.kernels.gaps import interpolate_linearly
-from xprop.kernels.lag_windows import FEWEST_DEGREES, Spectra, lag_weights, windowed_spectra
+from xprop.kernels.cross_spectra import FIRST_LAG_LEVEL, adaptive_estimate, is_leaky
+from xprop.kernels.gaps import has_inner_gaps, interpolate_linearly, span
+from xprop.kernels.lag_windows import Spectra, lag_weights, windowed_spectra
 from xprop.kernels.plan import Plan
 from xprop.kernels.tapers import half_bandwidth, supported, taper_blocks
 from xprop.kernels.transform import eigencoefficients, remove_trend
@@ -31,6 +39,7 @@ class Finding(IntFlag):
     NEGATIVE_SPECTRUM = 256
     DISTANT_LAG = 512
     SHARED_LINES = 1024
+    LEAKAGE = 2048
 
 
 @dataclass(frozen=True)
@@ -62,7 +71,7 @@ class Outcome(NamedTuple):
     degrees_of_freedom: float
     p_value_overall: float
     method: str
-    findings: Finding
+    findings: int  # bits of Finding
 
 
 def usable_bins(bins: IntArray, used: BoolArray, stride: int, smoothing: Smoothing) -> BoolArray:
@@ -76,83 +85,104 @@ def usable_bins(bins: IntArray, used: BoolArray, stride: int, smoothing: Smoothi
 def estimate(pair: FloatArray, used: BoolArray, bins: IntArray, smoothing: Smoothing) -> Outcome:
     """Analyse ``pair[2, time]`` at ``bins / N``. NaN at a ``used[time]`` is a short gap."""
     scale = np.nanmax(np.abs(pair), axis=-1)  # fourth powers of the values must not overflow
-    z = (pair / scale[:, None]).astype(complex)
-    series = condition(z[None], used, smoothing.plan)
-    ready = series.z[0]
-    taps = np.ones((2, 1)) if series.taps is None else series.taps[0].real
-    responses = fft.rfft(taps, used.size)
-
-    if smoothing.method == "multitaper":
-        outcome = _multitaper(ready, used, bins, responses[:, bins], smoothing.plan)
-    else:
-        filled = interpolate_linearly(z, np.isnan(z) & used, used)
-        raw = remove_trend(filled, used, smoothing.plan.detrend)
-        ready, raw = np.where(used, np.real([ready, raw]), np.nan)
-        outcome = _windowed(ready, raw, bins, responses, smoothing)
-    return outcome._replace(transfer=outcome.transfer * (scale[1] / scale[0]))
+    record = _prepare((pair / scale[:, None]).astype(complex), used, smoothing)
+    analyse = _multitaper if smoothing.method == "multitaper" else _windowed
+    outcome = analyse(record, bins, smoothing)
+    return outcome._replace(
+        transfer=outcome.transfer * (scale[1] / scale[0]),
+        findings=outcome.findings | Finding.SHARED_LINES * bool(record.near_line[bins].any()),
+    )
 
 
-def shared_lines(pair: FloatArray) -> BoolArray:
+class _Record(NamedTuple):
+    """A pair ``[2, time]`` that is zero at unused times. Frequencies run from 0 to Nyquist."""
+
+    raw: ComplexArray  # detrended
+    ready: ComplexArray  # also prewhitened, if it has inner gaps
+    responses: ComplexArray  # [2, frequency], of that prewhitening
+    used: BoolArray
+    near_line: BoolArray  # [frequency]: where the estimate must come from `raw`
+
+
+def _prepare(z: ComplexArray, used: BoolArray, smoothing: Smoothing) -> _Record:
+    plan, inside = smoothing.plan, span(used)
+    raw = remove_trend(interpolate_linearly(z, np.isnan(z) & used, used), used, plan.detrend)
+    series = condition(z[None], used, plan)
+    responses = np.ones((2, used.size // 2 + 1), complex)
+    for i in range(2 * series.whitened):
+        taps = filters.whitening_filter(raw[i, inside], used[inside])
+        responses[i] = fft.rfft(taps.real, used.size)
+
+    # Prewhitening cuts a line out, and with it the coherence of a tide that both series hold.
+    # Around such a line the plain estimate is the right one: no delay can weaken a sinusoid.
+    whitens = series.whitened or smoothing.method not in ("lag_window", "multitaper")
+    width = int(smoothing.half_bandwidth(int(used.sum())) * used.size)
+    near_line = ndimage.maximum_filter1d(_shared_lines(raw.real) & whitens, 2 * width + 1)
+    return _Record(raw, series.z[0], responses, used, near_line)
+
+
+def _shared_lines(pair: FloatArray) -> BoolArray:
     """At which frequencies j / N, from 0 to Nyquist, both of ``pair[2, time]`` have a line."""
     n_grid = pair.shape[-1]
-    power = np.abs(fft.rfft(np.nan_to_num(pair) * np.hanning(n_grid))) ** 2
+    power = np.abs(fft.rfft(pair * np.hanning(n_grid))) ** 2
     reach = int(np.clip(n_grid // 32, 6, 25))
-    lines = np.all(
-        [row > LINE_RATIO * ndimage.median_filter(row, 2 * reach + 1) for row in power], axis=0
-    )
+    background = [ndimage.median_filter(row, 2 * reach + 1) for row in power]
+    lines = np.all(power > LINE_RATIO * np.array(background), axis=0)
     lines[:reach] = False  # the top of a red spectrum is no line
     return lines
 
 
-def _multitaper(
-    pair: ComplexArray, used: BoolArray, bins: IntArray, responses: ComplexArray, plan: Plan
-) -> Outcome:
+def _multitaper(record: _Record, bins: IntArray, smoothing: Smoothing) -> Outcome:
+    plan, used = replace(smoothing.plan, bins=bins), record.used
     K, n_samples = plan.K, int(used.sum())
-    x, y = eigencoefficients(pair, taper_blocks(plan.taper, used, K), K, bins) / responses[:, None]
-    power = np.sum(np.abs([x, y]) ** 2, axis=1)
-    spectra = Spectra(power[0], power[1], np.sum(x.conj() * y, axis=0), n_samples, np.ones(1))
+
+    def transform(pair: ComplexArray, bins: IntArray) -> ComplexArray:
+        return eigencoefficients(pair, taper_blocks(plan.taper, used, K), K, bins)
+
+    J = transform(record.ready, bins)
+    leaky = diagnostics.is_leaky(record.ready[:, span(used)], (J, J), bins / used.size, plan.taper)
+    findings = Finding.LEAKAGE * bool(leaky.any() and not has_inner_gaps(used))
+    J /= record.responses[:, None, bins]
+    if (near := record.near_line[bins]).any():
+        J[..., near] = transform(record.raw, bins[near])
+
+    power, cross = np.sum(np.abs(J) ** 2, axis=1), np.sum(J[0].conj() * J[1], axis=0)
+    spectra = Spectra(power[0], power[1], cross, n_samples, np.ones(1))
     coherence = spectra.coherence()
     with np.errstate(divide="ignore"):
         M = -2 * K * np.log1p(-coherence[None])
-    q_value = verdict.q_values(goodman.null_sf(coherence[None], K))
-    spacing = int(np.ceil(2 * half_bandwidth(plan.taper, n_samples, K) * used.size - 1e-9))
-    overall = verdict.overall_p_value(M, q_value, bins, spacing, (1, 1, K))[0]
-    return Outcome(coherence, spectra.transfer(), K, overall, "multitaper", Finding(0))
+    p_value, counted = goodman.null_sf(coherence[None], K), np.ones(bins.size, bool)
+    spacing = int(np.ceil(2 * smoothing.half_bandwidth(n_samples) * used.size - 1e-9))
+    a, b = J[:, None, None]
+    overall = verdict.overall_p_value((a, b), M, p_value, counted, spacing, plan)
+    return Outcome(coherence, spectra.transfer(), K, overall[0], "multitaper", findings)
 
 
-def _windowed(
-    pair: FloatArray, raw: FloatArray, bins: IntArray, responses: ComplexArray, smoothing: Smoothing
-) -> Outcome:
-    n_grid = pair.shape[-1]
-    weights = lag_weights(smoothing.window, smoothing.max_lag, n_grid)
-    findings = Finding(0)
+def _windowed(record: _Record, bins: IntArray, smoothing: Smoothing) -> Outcome:
+    (x, y), raw = np.where(record.used, np.real([record.ready, record.raw]), np.nan)
+    max_lag = smoothing.max_lag
+    weights = lag_weights(smoothing.window, max_lag, x.size)
+
+    def restored(spectra: Spectra) -> Spectra:
+        spectra = spectra.before(*record.responses)
+        if not record.near_line.any():
+            return spectra
+        return spectra.replaced(record.near_line, windowed_spectra(raw[0], raw[1], weights))
+
     if smoothing.method == "lag_window":
-        method, search = "lag_window", None
-        spectra = windowed_spectra(pair[0], pair[1], weights)
+        spectra, method = restored(windowed_spectra(x, y, weights)), "lag_window"
+        leaky = is_leaky(x, weights, max_lag) or is_leaky(y, weights, max_lag)
+        findings = Finding.LEAKAGE * leaky
+        overall = spectra.zero_coherence_p_value(bins)
     else:
-        (spectra, method), search = adaptive_estimate(
-            pair[0], pair[1], smoothing.method, weights, smoothing.max_lag
-        )
-        findings |= Finding.DISTANT_LAG * search.distant_lag
-    estimates = [spectra.before(*responses), *([search.spectra] if search else [])]
-
-    # Prewhitening cuts a line out, and with it the coherence of a tide that both series hold.
-    # Around such a line the plain estimate is the right one: no delay can weaken a sinusoid.
-    if (search or np.isnan(raw).any()) and (lines := shared_lines(raw)).any():
-        width = int(smoothing.half_bandwidth(n_grid) * n_grid)
-        near = ndimage.maximum_filter1d(lines, 2 * width + 1)
-        plain = windowed_spectra(raw[0], raw[1], weights)
-        estimates = [own.replaced(near, plain) for own in estimates]
-        findings |= Finding.SHARED_LINES * bool(near[bins].any())
-
-    spectra = estimates[0]
-    overall = spectra.zero_coherence_p_value(bins)
-    if search:
+        (spectra, method), search = adaptive_estimate(x, y, smoothing.method, weights, max_lag)
+        findings = Finding.DISTANT_LAG * search.distant_lag
+        spectra = restored(spectra)
         # An estimate at chosen lags is evidence only as far as the choice was beyond chance.
-        unchosen = estimates[1].zero_coherence_p_value(bins) / (1 - SEARCH_SHARE)
-        overall = np.minimum(
-            np.fmin(unchosen, np.maximum(overall, search.p_value / SEARCH_SHARE)), 1
-        )
+        chosen = np.maximum(spectra.zero_coherence_p_value(bins), search.p_value / SEARCH_SHARE)
+        unchosen = restored(search.spectra).zero_coherence_p_value(bins) / (1 - SEARCH_SHARE)
+        overall = np.minimum(np.fmin(chosen, unchosen), 1)
+
     coherence, n = spectra.coherence()[bins], spectra.degrees_of_freedom
-    findings |= Finding.NEGATIVE_SPECTRUM * bool(n >= FEWEST_DEGREES and np.isnan(coherence).any())
+    findings |= Finding.NEGATIVE_SPECTRUM * bool(np.isnan(coherence).any())
     return Outcome(coherence, spectra.transfer()[bins], n, overall, method, findings)

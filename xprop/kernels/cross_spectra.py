@@ -19,7 +19,7 @@ from xprop.nulls.goodman import debiased
 # chance correlation inflates the coherence, so the p-values hold only if this is small.
 FIRST_LAG_LEVEL = 0.005
 FURTHER_LAG_LEVEL = 0.05
-MODEL_TEST_LEVEL = 0.05
+MODEL_TEST_LEVEL = 0.01
 DISTANT_LAG_LEVEL = 1e-4
 
 
@@ -28,6 +28,15 @@ class Estimate(NamedTuple):
 
     spectra: Spectra
     method: str
+
+
+class Model(NamedTuple):
+    """A cross-regression of y on x."""
+
+    spectra: Spectra
+    lags: IntArray
+    adequate: bool  # whether the residual passed the test of zero coherence with x
+    misfit: float  # Schwarz's criterion for the pair, as a product of innovation variances
 
 
 class Search(NamedTuple):
@@ -42,7 +51,7 @@ def adaptive_estimate(
     x: FloatArray, y: FloatArray, method: str, weights: FloatArray, max_lag: int
 ) -> tuple[Estimate, Search]:
     """Prewhiten both series, look for the lags that join them, and apply ``method``."""
-    filters = [whitening_filter(series, max_lag) for series in (x, y)]
+    filters = [whitening_filter(series, longest_order(x.size, max_lag)) for series in (x, y)]
     x, y = filters[0](x), filters[1](y)
     responses = [whiten.response(x.size) for whiten in filters]
     plain = windowed_spectra(x, y, weights)
@@ -60,14 +69,24 @@ def adaptive_estimate(
     if method == "shift":
         estimate = Estimate(shifted(x, y, lag, weights), "shift")
     else:
-        # Either series may be the input, but often only one of the two filters is short.
-        forward = _regress(x, y, lag, lags, method, weights, max_lag)
-        backward = _regress(y, x, -lag, lags, method, weights, max_lag)
-        estimate = _least_biased(forward, backward._replace(spectra=backward.spectra.swapped()))
+        estimate = _regress((x, y), lag, lags, method, weights, max_lag)
     return (
         estimate._replace(spectra=estimate.spectra.before(*responses)),
         Search(plain.before(*responses), p_value, distant),
     )
+
+
+def longest_order(n_samples: int, max_lag: int) -> int:
+    """The greatest lag of a prewhitening filter."""
+    return min(max_lag, int(10 * np.log10(n_samples)))
+
+
+def is_leaky(x: FloatArray, weights: FloatArray, max_lag: int) -> bool:
+    """Whether leakage outweighs the spectrum of x at a quarter of the frequencies."""
+    whiten = whitening_filter(x, longest_order(x.size, max_lag))
+    residual, response = whiten(x), whiten.response(x.size)
+    recoloured = windowed_spectra(residual, residual, weights).before(response, response).xx
+    return bool(np.mean(windowed_spectra(x, x, weights).xx > 2 * recoloured) > 0.25)
 
 
 def strongest_lag(x: FloatArray, y: FloatArray, reach: int) -> tuple[int, float]:
@@ -86,17 +105,20 @@ def shifted(x: FloatArray, y: FloatArray, lag: int, weights: FloatArray) -> Spec
 
 
 def cross_regression(
-    x: FloatArray, y: FloatArray, fit: Filter, lag: int, weights: FloatArray, max_lag: int
-) -> tuple[Estimate, bool]:
-    """The recoloured estimate for y = fit(x) + residual (3.1), and whether that model fits (3.5).
+    x: FloatArray, y: FloatArray, lag: int, lags: IntArray, weights: FloatArray, max_lag: int
+) -> Model:
+    """Regress y on x at those of ``lags`` that matter, and recolour the residual (section 3.1).
 
     The residual's window is centred on the strongest ``lag``, around which lie the terms that
     were too small to be chosen. The spectrum of y comes from the same model, so that the
     coherence cannot exceed 1.
     """
+    fit = stagewise(y, x, lags, FURTHER_LAG_LEVEL / max(lags.size, 1))
     residual = y - fit(x)
-    whiten = whitening_filter(residual, max_lag)
-    rest = shifted(x, whiten(residual), lag, weights)
+    # The residual has been through the filter of y, which takes a longer one to undo.
+    whiten = whitening_filter(residual, 2 * longest_order(x.size, max_lag))
+    innovation = whiten(residual)
+    rest = shifted(x, innovation, lag, weights)
     adequate = not rest.zero_coherence_p_value() < MODEL_TEST_LEVEL
     rest, response = rest.before(1.0, whiten.response(x.size)), fit.response(x.size)
 
@@ -108,59 +130,61 @@ def cross_regression(
         xy=response * rest.xx + rest.xy,
         weights=effective,
     )
-    return Estimate(spectra, "cross_regression"), adequate
+    if spectra.degrees_of_freedom < FEWEST_DEGREES:
+        return Model(spectra, fit.lags, False, np.inf)
+    penalty = rest.n_used ** ((fit.lags.size + whiten.lags.size) / rest.n_used)
+    return Model(spectra, fit.lags, adequate, np.nanvar(x) * np.nanvar(innovation) * penalty)
 
 
-def flattening_filter(products: FloatArray, lags: IntArray, weights: FloatArray) -> Filter:
-    """The filter of y, on ``lags``, that best flattens the windowed cross-spectrum (3.7 i).
+def flattening_filter(products: FloatArray, lags: IntArray, reach: int) -> Filter:
+    """The filter of y, on ``lags``, that best flattens the cross-spectrum (section 3.7 i).
 
-    ``products`` and ``weights`` are both centred on lag 0. A flat spectrum is a spike in the
-    covariances, and the equations of the thesis are the normal equations of a fit to that spike.
+    A flat spectrum is a spike in the lagged ``products``, and the thesis's equations are the
+    normal equations of a fit to that spike. As in its example, all lags within ±reach count alike:
+    if the window weighted them, the filter would be free to push covariance out of its sight.
     """
-    seen = np.arange(weights.size) - weights.size // 2
-    design = weights[:, None] * products[products.size // 2 + seen[:, None] - lags]
+    seen = np.arange(-reach, reach + 1)
+    design = np.pad(products, reach)[products.size // 2 + reach + seen[:, None] - lags]
     solution = np.linalg.lstsq(design, (seen == 0).astype(float))[0]
     return Filter(lags, solution / np.abs(solution).sum())
 
 
 def preflattened(
     x: FloatArray, y: FloatArray, lags: IntArray, weights: FloatArray, max_lag: int
-) -> Estimate:
+) -> Spectra:
     """Best linear preflattening, for a y that follows x at ``lags`` (section 3.7 i)."""
     if not lags.size:
-        return Estimate(windowed_spectra(x, y, weights), "preflatten")
-    central = weights[x.size - 1 - max_lag : x.size + max_lag]
-    flatten = flattening_filter(lagged_products(x, y), -lags, central)
-    spectra = windowed_spectra(x, flatten(y), weights)
-    return Estimate(spectra.before(1.0, flatten.response(x.size)), "preflatten")
+        return windowed_spectra(x, y, weights)
+    flatten = flattening_filter(lagged_products(x, y), -lags, max_lag + int(np.ptp(lags)))
+    return windowed_spectra(x, flatten(y), weights).before(1.0, flatten.response(x.size))
 
 
 def _regress(
-    x: FloatArray,
-    y: FloatArray,
+    pair: tuple[FloatArray, FloatArray],
     lag: int,
     lags: IntArray,
     method: str,
     weights: FloatArray,
     max_lag: int,
 ) -> Estimate:
-    """Steps 3 to 6 of section 3.9 with x as the input, or the part that ``method`` asks for."""
-    fit = stagewise(y, x, lags, FURTHER_LAG_LEVEL / max(lags.size, 1))
-    if method == "preflatten":
-        return preflattened(x, y, fit.lags, weights, max_lag)
-    estimate, adequate = cross_regression(x, y, fit, lag, weights, max_lag)
-    if method == "cross_regression" or adequate:
-        return estimate
-    # The test fails one right model in twenty, and preflattening can do much worse than that.
-    return _least_biased(estimate, preflattened(x, y, fit.lags, weights, max_lag))
+    """Steps 3 to 6 of section 3.9, or the part of them that ``method`` asks for."""
+    # Either series may be the input, but often only one of the two filters is short.
+    forward = cross_regression(*pair, lag, lags, weights, max_lag)
+    backward = cross_regression(*pair[::-1], -lag, lags, weights, max_lag)
+    model, (x, y) = (forward, pair) if forward.misfit <= backward.misfit else (backward, pair[::-1])
+
+    spectra, used = model.spectra, "cross_regression"
+    if method == "preflatten" or (method == "auto" and not model.adequate):
+        flattened = preflattened(x, y, model.lags, weights, max_lag)
+        # Now and then the test fails a right model, which preflattening would spoil.
+        if method == "preflatten" or _explained(flattened) > _explained(spectra):
+            spectra, used = flattened, "preflatten"
+    return Estimate(spectra if model is forward else spectra.swapped(), used)
 
 
-def _least_biased(*estimates: Estimate) -> Estimate:
-    """The estimate with the most coherence: what the window misses biases it toward 0 (2.3)."""
-
-    def score(estimate: Estimate) -> float:
-        n = estimate.spectra.degrees_of_freedom
-        coherence = np.nan_to_num(estimate.spectra.coherence())
-        return float(debiased(coherence, n).mean()) if n >= FEWEST_DEGREES else -np.inf
-
-    return max(estimates, key=score)
+def _explained(spectra: Spectra) -> float:
+    """The mean coherence. More is better: what a window misses biases it toward 0 (section 2.3)."""
+    n = spectra.degrees_of_freedom
+    if n < FEWEST_DEGREES:
+        return -np.inf
+    return float(debiased(np.nan_to_num(spectra.coherence()), n).mean())

@@ -70,7 +70,7 @@ class Spectra(NamedTuple):
     def transfer(self) -> ComplexArray:
         """The response of the filter that best predicts y from x; NaN as in `coherence`."""
         invalid = np.isnan(self.coherence())
-        return np.where(invalid, np.nan, self.xy / np.where(invalid, 1, self.xx))
+        return np.divide(self.xy, self.xx, out=np.full_like(self.xy, np.nan), where=~invalid)
 
     def zero_coherence_p_value(self, bins: IntArray | slice = slice(None)) -> float:
         """Test that the coherence is zero at all of ``bins`` (section 3.5)."""
@@ -96,12 +96,11 @@ class Spectra(NamedTuple):
 
     def before(self, x_response: ComplexArray | float, y_response: ComplexArray | float) -> Self:
         """Recolour: the spectra as they were before filters with these responses."""
-        with np.errstate(divide="ignore", invalid="ignore"):
-            return self._replace(
-                xx=self.xx / np.abs(x_response) ** 2,
-                yy=self.yy / np.abs(y_response) ** 2,
-                xy=self.xy / (np.conj(x_response) * y_response),
-            )
+        # The filter of a pure tone or trend can have an exact zero, which the coherence ignores.
+        x, y = (np.where(response == 0, 1e-16, response) for response in (x_response, y_response))
+        return self._replace(
+            xx=self.xx / np.abs(x) ** 2, yy=self.yy / np.abs(y) ** 2, xy=self.xy / (x.conj() * y)
+        )
 
 
 def windowed_spectra(x: FloatArray, y: FloatArray, weights: FloatArray) -> Spectra:

@@ -47,30 +47,33 @@ def stagewise(y: FloatArray, x: FloatArray, lags: IntArray, level: float) -> Fil
     total = np.nansum(y**2)
     with_y = lagged_products(x, y)[index]
     squares = lagged_products(x**2, rows.astype(float))[index]
+    # The lags of a low-passed series are collinear to rounding error.
+    ridge = ROUNDING * np.nansum(x**2) + np.finfo(float).tiny
     columns: dict[int, FloatArray] = {}
 
     for stage in range(4 * MAX_TERMS, -1, -1):
         chosen = list(columns)
         gram = np.reshape(list(columns.values()), (len(chosen), lags.size))
-        inverse_root = np.linalg.inv(np.linalg.cholesky(gram[:, chosen]))
+        inverse_root = np.linalg.inv(
+            np.linalg.cholesky(gram[:, chosen] + ridge * np.eye(len(chosen)))
+        )
         explained, projection = inverse_root @ with_y[chosen], inverse_root @ gram
         weights = inverse_root.T @ explained
         residual, freedom = total - explained @ explained, n_rows - len(chosen)
         if not stage or not lags.size or len(chosen) >= min(MAX_TERMS, n_rows // 4):
             break
         # The share of a residual sum of squares that a useless term explains is Beta(½, ν/2).
-        needed = special.betainccinv(0.5, (freedom - 1) / 2, level)
+        to_stay, to_enter = special.betainccinv(0.5, [freedom / 2, (freedom - 1) / 2], level)
 
         loss = weights**2 / np.sum(inverse_root**2, axis=0)
-        if chosen and loss.min() < needed * max(residual + loss.min(), ROUNDING * total):
+        if chosen and loss.min() < to_stay * max(residual + loss.min(), ROUNDING * total):
             del columns[chosen[loss.argmin()]]
             continue
-        new = squares - np.sum(projection**2, axis=0)
-        new[new <= ROUNDING * squares.max()] = np.inf
+        new = np.maximum(squares - np.sum(projection**2, axis=0), 0) + ridge
         new[chosen] = np.inf
         gain = (with_y - explained @ projection) ** 2 / new
         best = int(gain.argmax())
-        if gain[best] <= max(needed * residual, ROUNDING * total):
+        if gain[best] <= max(to_enter * residual, ROUNDING * total):
             break
         columns[best] = lagged_products(x, np.where(rows, delayed(x, lags[best]), 0))[index]
     return Filter(lags[chosen], weights)
@@ -85,6 +88,7 @@ def whitening_filter(x: FloatArray, max_order: int) -> Filter:
     history = time - 1 - np.maximum.accumulate(np.where(missing, time, -1))
     # Every gap costs `order` more samples: keep at least half of them.
     usual = np.median(history[~missing]) if not missing.all() else 0
-    order = int(min(max_order, 10 * np.log10(x.size), usual))
-    fit = stagewise(np.where(history >= order, x, np.nan), x, np.arange(1, order + 1), level=0.01)
+    order = int(min(max_order, usual))
+    target = np.where(history >= order, x, np.nan)
+    fit = stagewise(target, x, np.arange(1, order + 1), level=0.05 / max(order, 1))
     return Filter(np.append(0, fit.lags), np.append(1, -fit.weights))

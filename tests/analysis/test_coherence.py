@@ -1,0 +1,247 @@
+import numpy as np
+import pytest
+import xarray as xr
+from pairs import hourly, lagged, red, shared_band, two_lag_coherence
+from scipy import signal
+
+from xprop.analysis.coherence import coherence as _coherence
+from xprop.errors import DataWarning, InputError
+
+ADAPTIVE = ["auto", "cross_regression", "shift", "preflatten"]
+METHODS = [*ADAPTIVE, "lag_window", "multitaper"]
+WINDOWS = ["rectangular", "bartlett", "hann", "hamming", "quadratic", "parzen", "daniell"]
+
+
+def coherence(x, y, **options):
+    return _coherence(x, y, frequency_units="cph", **options)
+
+
+def flags(result):
+    status = result.status
+    named = zip(status.flag_masks, status.flag_meanings.split(), strict=True)
+    return {name for mask, name in named if status.item() & mask}
+
+
+def rms(difference):
+    return float(np.sqrt((difference**2).mean()))
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(0)
+
+
+@pytest.fixture
+def pair(rng):
+    return lagged(rng, (600,), [2])
+
+
+@pytest.mark.parametrize("lag", [30, -30, 70])
+@pytest.mark.parametrize("method", ADAPTIVE)
+def test_a_delay_is_mended(rng, method, lag):
+    result = coherence(*lagged(rng, (4000,), [lag]), method=method, max_lag=40)
+    assert result.coherence.mean() == pytest.approx(0.8, abs=0.02)
+    assert rms(result.coherence - 0.8) < 0.03
+    assert result.method_used == method.replace("auto", "cross_regression")
+    assert rms(np.angle(np.exp(1j * (result.phase + 2 * np.pi * result.frequency * lag)))) < 0.05
+    assert rms(result.gain - 1) < 0.05
+    assert result.information == pytest.approx(-np.log(0.2), abs=0.1)
+    assert result.p_value_overall < 1e-10
+
+
+def test_a_delay_defeats_the_lag_window(rng):
+    result = coherence(*lagged(rng, (4000,), [30]), method="lag_window", max_lag=40)
+    assert result.coherence.max() < 0.1
+
+
+@pytest.mark.parametrize(("lag", "max_lag"), [(30, 40), (40, 40), (15, 40), (30, None)])
+def test_two_lags_need_cross_regression(rng, lag, max_lag):
+    x, y = lagged(rng, (4000,), [lag, -lag])
+    result = coherence(x, y, max_lag=max_lag)
+    true = two_lag_coherence(result.frequency, lag)
+    assert rms(result.coherence - true) < 0.05
+    assert rms(result.gain - 2 * abs(np.cos(2 * np.pi * result.frequency * lag))) < 0.1
+    assert rms(coherence(x, y, method="shift", max_lag=max_lag).coherence - true) > 0.25
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_order_and_scale_do_not_matter(rng, method):
+    x, y = lagged(rng, (1000,), [5, -3])
+    forward, backward = (coherence(*p, method=method) for p in ((x, y), (1e120 * y, 1e-90 * x)))
+    np.testing.assert_allclose(forward.coherence, backward.coherence, atol=1e-9)
+    np.testing.assert_allclose(np.sin(forward.phase), -np.sin(backward.phase), atol=1e-7)
+    np.testing.assert_allclose(forward.gain * backward.gain * 1e210, forward.coherence, atol=1e-9)
+
+
+def test_auto_resorts_to_preflattening_when_the_model_fails(rng):
+    """A weak, dispersed response has many lags that are each too small to be chosen."""
+    x, noise = rng.standard_normal((2, 5, 4000))
+    y = np.fft.irfft(np.fft.rfft(x) * np.exp(-80j * np.pi * np.fft.rfftfreq(4000) ** 2))
+    pair = hourly(x), hourly(y + 2 * noise)
+    auto, model = (coherence(*pair, method=m, max_lag=40) for m in ("auto", "cross_regression"))
+    assert (auto.method_used == "preflatten").any()
+    assert rms(auto.coherence - 0.2) < rms(model.coherence - 0.2)
+
+
+@pytest.mark.parametrize(
+    "options", [{"method": m} for m in METHODS] + [{"window": w} for w in WINDOWS], ids=str
+)
+def test_phase_and_gain_agree_with_scipy(rng, options):
+    x = red(rng, (8000,), [0.6])
+    y = signal.lfilter([0, 3, 1], [1, 0.3], x) + 0.2 * rng.standard_normal(8000)
+    frequency, cross = signal.csd(x, y, nperseg=128)
+    expected = (cross / signal.welch(x, nperseg=128)[1])[3:-3]
+    result = coherence(hourly(x), hourly(y), **options)
+    result = result.sel(frequency=frequency[3:-3], method="nearest")
+    np.testing.assert_allclose(result.gain * np.exp(1j * result.phase), expected, rtol=0.06)
+
+
+def test_multitaper_is_the_plain_formula(pair):
+    x, y = (series.values - series.values.mean() for series in pair)
+    tapers = np.sin(np.pi * np.outer(np.arange(1, 8), np.arange(1, 601)) / 601)
+    result = coherence(*pair, method="multitaper", K=7)
+    a, b = np.fft.rfft([tapers * x, tapers * y])[..., np.rint(result.frequency * 600).astype(int)]
+    expected = abs((a.conj() * b).sum(0)) ** 2 / (abs(a) ** 2).sum(0) / (abs(b) ** 2).sum(0)
+    np.testing.assert_allclose(result.coherence, expected)
+    np.testing.assert_allclose(result.p_value, (1 - expected) ** 6)
+    np.testing.assert_allclose(result.coherence_debiased, expected - (1 - expected) ** 2 / 7)
+    assert result.degrees_of_freedom == 7
+
+
+@pytest.mark.parametrize(("method", "records"), [("auto", 600), ("multitaper", 300)])
+def test_level_on_independent_red_series(rng, method, records):
+    x, y = red(rng, (2, records, 500), [0.8])
+    result = coherence(hourly(x), hourly(y), method=method)
+    rates = (result.p_value < 0.05).mean("frequency")
+    assert 0.04 < rates.mean() < 0.05 + 3 * rates.std() / np.sqrt(records)
+    assert 0.01 < (result.p_value_overall < 0.05).mean() < 0.05 + 3 * np.sqrt(0.0475 / records)
+    assert ((result.p_value < 0.05) == (result.coherence > result.threshold)).all()
+
+
+@pytest.mark.parametrize("method", ["auto", "multitaper"])
+def test_a_shared_band_is_found_there_and_only_there(rng, method):
+    pair = shared_band(rng, (20, 2000), (0.1, 0.2), delay=10)
+    inside, outside = (coherence(*pair, method=method, band=b) for b in ((0.12, 0.18), (0.3, 0.5)))
+    assert (inside.p_value < 0.05).mean() > 0.95
+    assert (inside.p_value_overall < 1e-3).all()
+    assert (outside.p_value_overall < 0.05).sum() <= 4  # exceeded by chance 3 times in 1,000
+
+
+def test_limits_cover_after_a_delay(rng):
+    result = coherence(*lagged(rng, (60, 1000), [30]), max_lag=40, alpha=[0.05, 0.3])
+    missed = ((result.coherence_lower > 0.8) | (result.coherence_upper < 0.8)).mean("frequency")
+    error = missed.std("record") / np.sqrt(60)
+    assert (abs(missed.mean("record") - result.alpha) < 3 * error).all()
+
+
+def test_a_shared_tide_survives_prewhitening(rng):
+    angle = 2 * np.pi * np.arange(4000) / 12.42
+    x, y = red(rng, (2, 4000), [0.8]) + np.array([10 * np.cos(angle), 5 * np.cos(angle - 1)])
+    result = coherence(hourly(x), hourly(y))
+    at_m2 = result.sel(frequency=1 / 12.42, method="nearest")
+    assert at_m2.coherence > 0.95
+    assert at_m2.phase == pytest.approx(-1, abs=0.1)
+    assert at_m2.gain == pytest.approx(0.5, abs=0.05)
+    assert result.p_value_overall < 0.001
+    assert flags(result) == {"shared_lines"}
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_series_is_coherent_with_itself(pair, method):
+    result = coherence(pair[0], -2 * pair[0], method=method)
+    np.testing.assert_allclose(result.coherence, 1)
+    np.testing.assert_allclose(result.coherence_lower, 1)
+    np.testing.assert_allclose(result.gain, 2)
+    assert result.p_value_overall < 1e-10
+
+
+@pytest.mark.parametrize("window", ["rectangular", "hann", "hamming", "quadratic"])
+def test_a_negative_spectrum_is_not_passed_off(rng, window):
+    x, y = rng.standard_normal((2, 1000)) + 30 * np.cos(np.arange(1000) + np.array([[0], [1]]))
+    with pytest.warns(DataWarning, match="negative spectrum"):
+        result = coherence(hourly(x), hourly(y), method="lag_window", window=window)
+    invalid = result.coherence.isnull()
+    assert invalid.any()
+    assert result.coherence.max() <= 1
+    assert "negative_spectrum" in flags(result)
+    for name in ("p_value", "gain", "phase", "coherence_lower", "coherence_upper"):
+        assert (result[name].isnull() == invalid).all()
+
+
+@pytest.mark.parametrize("method", ["lag_window", "multitaper"])
+def test_leakage_is_reported(rng, method):
+    x, y = map(hourly, red(rng, (2, 1000), [1, 1]))
+    with pytest.warns(DataWarning, match="Leakage"):
+        assert flags(coherence(x, y, method=method)) == {"leakage"}
+    assert not flags(coherence(x, y))
+
+
+def test_a_lag_beyond_the_search_is_reported(rng):
+    with pytest.warns(DataWarning, match="larger max_lag"):
+        assert flags(coherence(*lagged(rng, (2000,), [300]), max_lag=40)) == {"distant_lag"}
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_gaps_are_left_out(rng, method):
+    x = red(rng, (4000,))
+    y = 2 * np.roll(x, 1) + red(rng, (4000,))
+    x[:100] = x[1000:1300] = y[2000:2050] = y[3000] = np.nan
+    with pytest.warns(DataWarning, match="Interpolated 1 .* 450 of 4,000"):
+        result = coherence(hourly(x), hourly(y), method=method)
+    assert result.n_samples == 3550
+    assert result.coherence.mean() == pytest.approx(0.8, abs=0.03)
+    assert result.gain.mean() == pytest.approx(2, abs=0.1)
+
+
+@pytest.mark.parametrize("method", ["auto", "multitaper"])
+def test_batches_dask_and_netcdf(rng, no_compute, tmp_path, method):
+    x, y = lagged(rng, (4, 300), [3])
+    y[1], y[2, 20:] = 1.0, np.nan
+    with pytest.warns(DataWarning, match="2 of 4 records"):
+        result = coherence(x, y, method=method)
+    assert result.coherence[1:3].isnull().all()
+    assert list(result.method_used.values[1:3]) == ["", ""]
+    xr.testing.assert_identical(result.isel(record=3), coherence(x[3], y[3], method=method))
+    with no_compute():
+        lazy = coherence(x.chunk(record=3, time=100), y, method=method)
+    xr.testing.assert_identical(lazy.compute(), result)
+    lazy.to_netcdf(tmp_path / "coherence.nc")
+    xr.testing.assert_identical(xr.load_dataset(tmp_path / "coherence.nc"), result)
+
+
+@pytest.mark.filterwarnings("ignore::xprop.errors.DataWarning")
+def test_one_series_is_broadcast_and_times_are_shared(rng):
+    x, y = lagged(rng, (3, 500), [3])
+    wind, sea = x[0, 50:].assign_attrs(units="m s-1"), y.assign_attrs(units="Pa")
+    result = coherence(wind, sea.rename(record="depth"))
+    assert (result.n_samples == 450).all()
+    assert list(result.p_value_overall < 1e-6) == [True, False, False]
+    assert result.gain.units == "(Pa)/(m s-1)"
+
+
+@pytest.mark.parametrize(
+    ("change", "options", "cause"),
+    [
+        (lambda x: x + 0j, {}, "complex"),
+        (lambda x: x.to_dataset(name="u"), {}, "is a Dataset"),
+        (lambda x: x.values, {}, "ndarray"),
+        (lambda x: 0 * x + 3, {}, "constant"),
+        (lambda x: 0 * x + 3, {"missing": "raise"}, "constant"),
+        (lambda x: 0 * x + np.arange(600), {"detrend": "linear"}, "trend"),
+        (lambda x: x[:20], {}, "too short.*32 times"),
+        (lambda x: x[:20], {"method": "multitaper"}, "too short"),
+        (lambda x: x, {"max_lag": 151}, "max_lag=150 or less"),
+        (lambda x: x, {"max_lag": 2.5}, "whole number"),
+        (lambda x: x, {"window": "tukey"}, "window must be .*'parzen'"),
+        (lambda x: x, {"method": "welch"}, "method must be .*'shift'"),
+        (lambda x: x, {"K": 8}, "no tapers"),
+        (lambda x: x, {"method": "multitaper", "max_lag": 9}, "no lag window"),
+        (lambda x: x, {"alpha": 5}, "alpha"),
+        (lambda x: x.where(x < 2), {"missing": "raise"}, "NaN"),
+        (lambda x: x.where(x.time < x.time[50]), {}, "NaN"),
+        (lambda x: x * np.nan, {}, "NaN"),
+    ],
+)
+def test_bad_input(pair, change, options, cause):
+    with pytest.raises(InputError, match=cause):
+        coherence(pair[0], change(pair[1]), **options)
