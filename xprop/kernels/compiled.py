@@ -135,6 +135,19 @@ def _store(typing: Any, x: Any, column: Any, row: Any, real: Any, imag: Any) -> 
     ), generate
 
 
+@_intrinsic
+def _prefetch(typing: Any, address: Any) -> Any:
+    """Ask for a cache line ahead of its use. An address outside the array does no harm."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        word, pointer = ir.IntType(32), builder.inttoptr(args[0], cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [pointer.type, word, word, word])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [pointer, word(0), word(2), word(1)])  # to read, into L2, as data
+
+    return types.void(types.intp), generate
+
+
 @_step
 def _dot(x: FloatArray, i: int, j: int, top: int) -> tuple[Lanes, Lanes]:
     """Give x[i]ᴴ x[j], over the rows from ``top``."""
@@ -154,6 +167,21 @@ def _subtract(x: FloatArray, i: int, j: int, top: int, real: Lanes, imag: Lanes)
 
 
 @_step
+def _subtract_and_dot(
+    x: FloatArray, i: int, j: int, real: Lanes, imag: Lanes
+) -> tuple[Lanes, Lanes]:
+    """Take (real + i imag) x[i] from x[j], and in the same pass give x[i + 1]ᴴ x[j]."""
+    rr = ii = ri = ir = _fill(0.0)
+    for k in range(x.shape[1]):
+        (ur, ui), (vr, vi) = _load(x, i, k), _load(x, j, k)
+        vr, vi = vr - real * ur + imag * ui, vi - real * ui - imag * ur
+        _store(x, j, k, vr, vi)
+        ur, ui = _load(x, i + 1, k)
+        rr, ii, ri, ir = rr + ur * vr, ii + ui * vi, ri + ur * vi, ir + ui * vr
+    return rr + ii, ri - ir
+
+
+@_step
 def _scale(x: FloatArray, j: int, by: Lanes) -> None:
     for k in range(x.shape[1]):
         real, imag = _load(x, j, k)
@@ -163,9 +191,15 @@ def _scale(x: FloatArray, j: int, by: Lanes) -> None:
 @_step
 def _gather(source: ComplexArray, at: Any, x: FloatArray, first: int) -> None:
     """Copy the matrices ``at[record or frequency, lane]`` to x, with columns of about unit size."""
+    # There are too many rows for the processor to foresee which it will need next.
+    record, column, row, frequency = source.strides
+    ahead = np.intp(source.ctypes.data) + np.intp(at[0, 0]) * record
+    ahead += (np.intp(at[1, 0]) + 2 * LANES) * frequency
     for j in range(source.shape[1]):
         largest = _fill(1e-300)
         for k in range(source.shape[2]):
+            for offset in range(0, 16 * LANES, 64):
+                _prefetch(ahead + j * column + k * row + offset)
             for lane in range(LANES):
                 value = source[at[0, lane], j, k, at[1, lane]]
                 x[first + j, k, 0, lane], x[first + j, k, 1, lane] = value.real, value.imag
@@ -182,12 +216,12 @@ def _orthonormalise(x: FloatArray, first: int, r: FloatArray, pivots: FloatArray
     skip = len(x) - r.shape[1]
     for j in range(first, len(x)):
         before = _dot(x, j, j, 0)[0]
+        real, imag = _dot(x, first, j, 0)
         for i in range(first, j):
-            real, imag = _dot(x, i, j, 0)
-            _subtract(x, i, j, 0, real, imag)
             if i >= skip:
                 _store(r, j - skip, i - skip, real, imag)
-        after = _dot(x, j, j, 0)[0]
+            real, imag = _subtract_and_dot(x, i, j, real, imag)
+        after = real  # the last product is that of x[j] with itself
         norm = _sqrt(after + TINY)
         _scale(x, j, 1.0 / norm)
         _store(pivots, row, j, after / (before + TINY), 0.0)
