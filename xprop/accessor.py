@@ -88,3 +88,4 @@ class ProprietyTreeAccessor:
     whiteness = _map(whiteness_test)
     bands = _forward(bands)
     summary = _forward(summary)
+    plot = _forward(plot)
