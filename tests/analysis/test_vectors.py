@@ -114,7 +114,9 @@ def test_lazy_equals_eager_and_survives_a_file(no_compute, tmp_path):
     with no_compute():
         lazy = vector_propriety_test(data.chunk(trial=1, time=30))
     lazy.compute().to_netcdf(tmp_path / "a.nc")
-    xr.testing.assert_identical(xr.load_dataset(tmp_path / "a.nc"), vector_propriety_test(data))
+    xr.testing.assert_identical(xr.load_dataset(tmp_path / "a.nc"), lazy)
+    # numpy sums a block of one record in another order than a block of several.
+    xr.testing.assert_allclose(lazy, vector_propriety_test(data), rtol=1e-12, atol=0)
 
 
 @pytest.mark.parametrize(

@@ -77,6 +77,14 @@ def test_a_red_series_has_too_much_variance_at_low_frequencies():
     assert result.p_value < 1e-8
 
 
+def test_a_rejection_that_storms_may_have_caused_is_flagged():
+    data = batch(noise(20, 600, 2) * np.repeat([4, 1], [100, 500])[:, None])
+    with pytest.warns(DataWarning, match="variance changes with time"):
+        result = whiteness_test(data)
+    assert (result.status == result.reject * Status.INTERMITTENT.value).all()
+    xr.testing.assert_identical(whiteness_test(data.chunk()).status, result.status)
+
+
 def test_a_complex_series_enters_as_its_real_components():
     x = noise(300, 4)
     ds = xr.Dataset({"u": (("time", "depth"), x[:, :2]), "v": (("time", "depth"), x[:, 2:])})

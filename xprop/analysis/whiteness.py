@@ -16,6 +16,7 @@ from xprop.analysis.records import Arrays, ChannelDim, Output, map_records
 from xprop.analysis.samples import Samples, complete_samples, read_samples, real_components
 from xprop.errors import InputError
 from xprop.kernels import FloatArray
+from xprop.kernels.diagnostics import is_intermittent
 from xprop.kernels.gaps import Missing
 from xprop.kernels.periodogram import cumulative_eigenvalues, even_divisions, fourier_coefficients
 from xprop.kernels.status import Status
@@ -27,6 +28,10 @@ LIGGETT = (
 )
 MAX_COMPONENTS = 40
 MAX_DIVISIONS = 255
+UNEVEN = (
+    "The variance changes with time, which can make the test reject without any serial "
+    "correlation. Divide each sample by a running standard deviation, or test a steady stretch."
+)
 
 Divisions = int | Sequence[int] | None
 
@@ -38,6 +43,7 @@ _OUTPUTS = {
     "expected": Output("share of the frequencies below the division", ("division",)),
     "lower": Output("lower edge of the band for white noise", ("division", "alpha")),
     "upper": Output("upper edge of the band for white noise", ("division", "alpha")),
+    "_uneven": Output("whether a changing variance may have caused the rejection", dtype=bool),
     **USAGE,
 }
 
@@ -93,7 +99,7 @@ def whiteness_test(
     Warns
     -----
     DataWarning
-        If data in memory were left out.
+        If data in memory were left out, or a changing variance may be what was rejected.
 
     References
     ----------
@@ -128,7 +134,12 @@ def whiteness_test(
         _whiteness_block, rule=rule, most=len(counts), levels=levels, missing=missing, seed=seed
     )
     result = map_records(kernel, [records], _OUTPUTS, axes, cost=4)
-    return labels.finish(result, [records], "whiteness_test", arguments, LIGGETT)
+    uneven = result.variables["_uneven"]
+    notes = [UNEVEN] if uneven.chunks is None and uneven.any() else []
+    result = labels.finish(result, [records], "whiteness_test", arguments, LIGGETT, notes=notes)
+    # Set last, because the usual advice for this flag is an argument that this test lacks.
+    flag = uneven.data * np.int16(Status.INTERMITTENT)
+    return result.assign(status=result["status"].copy(data=result["status"].data | flag))
 
 
 def whiteness_level(n_samples: int, p: int, divisions: int | Sequence[int]) -> float:
@@ -262,6 +273,9 @@ def _whiteness_block(
             out["statistic"][record] = statistic
             out["p_value"][record] = null.sf(statistic)
             out["reject"][record] = statistic > critical
+            # In a shorter real series, chance alone would too often look like storms.
+            if out["reject"][record].any() and group.n_samples >= 300:
+                out["_uneven"][record] = is_intermittent(series).any()
             out["eigenvalue"][record, :m, :p] = eigenvalues
             out["expected"][record, :m] = null.expected
             out["lower"][record, :m] = (expected - critical).clip(0)

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 from scipy.special import gammaln, roots_legendre
 
-from xprop.kernels import FloatArray
+from xprop.nulls.exponentials import FloatArray
 
 DRAWS = 20_000
 

@@ -7,8 +7,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from xprop.kernels import FloatArray
-from xprop.nulls.exponentials import SumOfExponentials
+from xprop.nulls.exponentials import FloatArray, SumOfExponentials
 
 DRAWS = 200_000
 
