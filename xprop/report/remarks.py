@@ -5,10 +5,11 @@ from enum import IntFlag
 import numpy as np
 
 from xprop.analysis.caveats import ADVICE
+from xprop.analysis.vectors import SERIAL_LEVEL
 from xprop.kernels import BoolArray
 from xprop.kernels.coherence import Finding
 from xprop.kernels.status import Status
-from xprop.report.results import TESTS, Result
+from xprop.report.results import Result
 from xprop.report.wording import counted, frequency_unit, label, number
 
 _FLAGS: dict[IntFlag, str] = {
@@ -17,6 +18,8 @@ _FLAGS: dict[IntFlag, str] = {
     Status.INTERMITTENT: ADVICE[Status.INTERMITTENT],
     Finding.NEGATIVE_SPECTRUM: "The window gave impossible values, now NaN. Use window='parzen'.",
     Finding.DISTANT_LAG: "The strongest lag was out of reach: coherence is too low. Raise max_lag.",
+    Finding.LEAKAGE: "Strong frequencies swamp and falsify the weak ones. Use method='auto'.",
+    Finding.SHARED_LINES: "Around spectral lines in both series, the estimate is not prewhitened.",
     Status.CHANNELS_DROPPED: "Empty, constant or poorly covered channels were left out.",
     Status.GAPS_INTERPOLATED: "Gaps of one or two samples were interpolated.",
     Status.GAPS_SKIPPED: "Times with gaps were left out.",
@@ -49,13 +52,18 @@ def settings(result: Result) -> str:
 def is_suspect(result: Result) -> bool:
     """Whether there is a known reason to doubt the p-values."""
     approximate = result.ds.attrs.get("null", "exact") != "exact"
-    intermittent = bool(_flagged(result, Status.INTERMITTENT).any())
-    return result.kind in TESTS and (approximate or intermittent)
+    flagged = _flagged(result, Status.INTERMITTENT) | _flagged(result, Finding.LEAKAGE)
+    return result.kind != "calibrate" and (approximate or (flagged | _serial(result)).any().item())
 
 
 def caveats(result: Result) -> list[str]:
     """What was changed, left out or approximated, the gravest first."""
     attrs, notes = result.ds.attrs, []
+    if (serial := _serial(result)).any():
+        notes.append(
+            f"The samples are serially correlated{_among(serial)}, so T1 and T2 reject too often. "
+            "Thin them until they are independent, or use propriety_test."
+        )
     for flag, meaning in _FLAGS.items():
         if (flagged := _flagged(result, flag)).any():
             notes.append(f"{str(flag.name).lower()}{_among(flagged)}: {meaning}")
@@ -82,6 +90,13 @@ def caveats(result: Result) -> list[str]:
 
 def _flagged(result: Result, flag: IntFlag) -> BoolArray:
     return (np.nan_to_num(result.values("status")).astype(int) & flag.value) > 0
+
+
+def _serial(result: Result) -> BoolArray:
+    """The records in which a test for independent samples did not get them."""
+    if "p_value_whiteness" not in result.ds:
+        return np.zeros(result.size, bool)
+    return result.values("p_value_whiteness") < SERIAL_LEVEL / result.size
 
 
 def _among(records: BoolArray) -> str:

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from xprop.analysis.vectors import SERIAL_LEVEL
 from xprop.kernels import FloatArray, IntArray
 from xprop.kernels.verdict import q_values
 from xprop.report import bands, wording
@@ -85,10 +84,6 @@ def vector_test(result: Result) -> Findings:
         "largest correlation": (correlation, "{:.2f}".format),
     }
     notes = ["T2 is a second test: choose between T1 and T2 before seeing either."]
-    if count := (result.values("p_value_whiteness") < SERIAL_LEVEL / result.size).sum():
-        among = f" in {counted(count, 'record')}" * (result.size > 1)
-        serial = f"The samples are serially correlated{among}, so T1 and T2 reject too often."
-        notes.insert(0, f"{serial} Thin them, or use propriety_test.")
     return judge(result, result.values("p_value_T1"), VECTORS, "p-value of T1", columns), notes
 
 
