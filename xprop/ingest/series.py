@@ -1,24 +1,113 @@
 """Labelled data as one regularly sampled series."""
 
+import math
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from xprop.errors import InputError, warn_once
+from xprop.ingest import axes, conventions, frames, rows, velocity
+from xprop.ingest.clock import Clock
+from xprop.ingest.flags import Flag, find_flags
+from xprop.ingest.samples import read_samples
+from xprop.ingest.sampling import Grid, fit_grid, impose_interval
+from xprop.ingest.times import find_time, read_clock
+from xprop.ingest.units import format_duration, interval_seconds
+from xprop.ingest.velocity import Source
 
 
 @dataclass(frozen=True)
 class Series:
-    """Values that are ascending and regular along `dim`."""
+    """What every analysis starts from."""
 
-    values: xr.DataArray
+    values: xr.DataArray  # complex128 or float64; ascending and regular along `dim`; NaN in gaps
     dim: str
-    step: float
+    step: float  # seconds if `physical`, else units of the bare coordinate
     physical: bool
-    notes: tuple[str, ...]
+    notes: tuple[str, ...]  # sentences for the caller's one DataWarning
+
+
+@dataclass(frozen=True)
+class Reading:
+    """A series, and how it was arrived at."""
+
+    series: Series
+    ds: xr.Dataset
+    source: Source
+    time_name: Hashable | None
+    grid: Grid
+    flags: list[Flag]
+
+
+def currents(
+    data: xr.Dataset | xr.DataArray,
+    dim: str | None = None,
+    *,
+    u: str | None = None,
+    v: str | None = None,
+    speed: str | None = None,
+    direction: str | None = None,
+    dt: Any = None,
+    qc: bool = True,
+) -> xr.DataArray:
+    """Read currents as the complex series u + iv, on a regular time axis.
+
+    Every analysis starts from this. The input is never changed, and dask arrays stay lazy.
+
+    Parameters
+    ----------
+    data : Dataset or DataArray
+        Holds a complex velocity, eastward and northward components (as two variables or along a
+        dimension), or a speed and a direction.
+    dim : str, optional
+        The time dimension, or a time variable along it. Found if not given.
+    u, v : str, optional
+        The eastward and northward variables, where they cannot be found or there is a choice.
+        `u` alone names a variable that holds both.
+    speed, direction : str, optional
+        Instead of `u` and `v`. Direction is in degrees clockwise from north, toward which the
+        water flows unless its name says ``from``.
+    dt : str, timedelta or pint.Quantity, optional
+        The sampling interval, such as ``"1h"``, where time is absent or bare numbers.
+    qc : bool, default True
+        Mask the values that quality flags mark as bad.
+
+    Returns
+    -------
+    DataArray
+        Complex, in m s-1 if the input states its units. Absent times, fill values and masked
+        values are NaN. It keeps the position and every coordinate that does not depend on time.
+
+    Raises
+    ------
+    InputError
+        If there are no currents, two equally good readings of them, or no regular time axis.
+
+    Warns
+    -----
+    DataWarning
+        Once, if values were masked, times were filled in or moved, or a flag could not be used.
+
+    Examples
+    --------
+    >>> import pandas as pd, xarray as xr
+    >>> ds = xr.Dataset(
+    ...     {
+    ...         "UCUR": ("time", [10.0, 0.0, -10.0], {"units": "cm/s"}),
+    ...         "VCUR": ("time", [0.0, 20.0, 0.0], {"units": "cm/s"}),
+    ...     },
+    ...     coords={"time": pd.date_range("2024-01-01", periods=3, freq="h")},
+    ... )
+    >>> z = currents(ds)
+    >>> z.values.tolist(), z.units
+    ([(0.1+0j), 0.2j, (-0.1+0j)], 'm s-1')
+    """
+    series = read_currents(data, dim, u=u, v=v, speed=speed, direction=direction, dt=dt, qc=qc)
+    warn_once(series.notes)
+    return series.values
 
 
 def read_currents(
@@ -32,59 +121,199 @@ def read_currents(
     dt: Any = None,
     qc: bool = True,
 ) -> Series:
-    """Read u + iv."""
-    if isinstance(data, xr.Dataset):
-        found = [x for x in data.data_vars.values() if x.dtype.kind == "c"]
-        if found and u is None:
-            data = found[0]
-        elif (u or "u") in data and (v or "v") in data:
-            units = data[u or "u"].attrs.get("units")
-            data = data[u or "u"] + 1j * data[v or "v"]
-            if units == "cm s-1":
-                data, units = data / 100, "m s-1"
-            data.attrs = {"units": units} if units else {}
-        else:
-            raise InputError("Found no currents. Name them with u= and v=.")
-    if data.dtype.kind != "c":
-        raise InputError("Currents need two components, but got one real variable.")
-    return read_series(data, dim, dt=dt, qc=qc)
+    """`currents`, with its step, and with notes in place of a warning."""
+    return interpret(data, dim, (u, v, speed, direction), dt, qc).series
 
 
 def read_series(
     data: xr.Dataset | xr.DataArray, dim: str | None = None, *, dt: Any = None, qc: bool = True
 ) -> Series:
-    """Read a DataArray as it is, or a Dataset's currents."""
-    if isinstance(data, xr.Dataset):
+    """A Dataset's currents, or a DataArray as it is: real or complex, in its own units."""
+    if not isinstance(data, xr.DataArray):
         return read_currents(data, dim, dt=dt, qc=qc)
-    dim = dim or "time"
-    if dim not in data.dims:
-        raise InputError(f"There is no dimension {dim!r}.")
-    values = data.astype(complex if data.dtype.kind == "c" else float)
-    step = np.diff(data[dim].values[:2])[0]
-    if dt is not None:
-        return Series(values, dim, pd.Timedelta(dt).total_seconds(), True, ())
-    if step.dtype.kind == "m":
-        return Series(values, dim, float(step / np.timedelta64(1, "s")), True, ())
-    return Series(values, dim, float(step), False, ())
-
-
-def currents(
-    data: xr.Dataset | xr.DataArray, dim: str | None = None, **options: Any
-) -> xr.DataArray:
-    """Read u + iv."""
-    series = read_currents(data, dim, **options)
-    warn_once(series.notes)
-    return series.values
+    ds, name = _as_dataset(data)
+    source = Source("complex" if data.dtype.kind == "c" else "real", (name,))
+    series = _read(axes.drop_placeholders(ds, dim), source, dim, dt, qc, convert=False).series
+    series.values.name = data.name
+    if "long_name" in data.attrs:
+        series.values.attrs["long_name"] = data.attrs["long_name"]
+    return series
 
 
 def holds_currents(ds: xr.Dataset) -> bool:
-    """Whether there is anything to read."""
-    return "u" in ds or any(x.dtype.kind == "c" for x in ds.data_vars.values())
+    """Whether anything looks like currents, be it ambiguous or unusable. Reads no velocities."""
+    return bool(velocity.candidates(ds) or velocity.beam_velocities(ds))
+
+
+def interpret(
+    data: xr.Dataset | xr.DataArray,
+    dim: str | None,
+    names: tuple[str | None, ...],
+    dt: Any,
+    qc: bool,
+) -> Reading:
+    """Read currents, given the `names` of u, v, speed and direction."""
+    if isinstance(data, xr.DataArray):
+        ds, name = _as_dataset(data)
+        if any(given not in (None, name) for given in names):
+            raise InputError(
+                "u=, v=, speed= and direction= name variables of a Dataset, but got a DataArray. "
+                "Pass the Dataset, or leave them out."
+            )
+        if data.dtype.kind != "c" and frames.component_dim(ds, name) is None:
+            raise InputError(
+                f"Currents need two components, but got one real DataArray ({name!r}). "
+                "Pass the Dataset that holds both, or the complex u + 1j * v."
+            )
+        names = (name, None, None, None)
+    elif isinstance(data, xr.Dataset):
+        ds = data
+    else:
+        raise InputError(
+            f"Expected an xarray Dataset or DataArray, but got a {type(data).__name__}. Open a "
+            "file with xprop.open_currents, convert a DataFrame with .to_xarray(), or wrap an "
+            'array as xr.DataArray(z, dims=["time", "depth"]).'
+        )
+    ds = axes.drop_placeholders(ds, dim)
+    reading = _read(ds, velocity.find_source(ds, *names), dim, dt, qc, convert=True)
+    reading.series.values.name = data.name if isinstance(data, xr.DataArray) else "velocity"
+    reading.series.values.attrs["long_name"] = "velocity, u + iv"
+    return reading
+
+
+def _as_dataset(data: xr.DataArray) -> tuple[xr.Dataset, str]:
+    taken = not isinstance(data.name, str) or data.name in data.coords or data.name in data.dims
+    name = "the data" if taken else str(data.name)
+    ds = data.to_dataset(name=name)
+    ds.attrs = data.attrs
+    return ds, name
+
+
+def _read(
+    ds: xr.Dataset, source: Source, dim: str | None, dt: Any, qc: bool, convert: bool
+) -> Reading:
+    if not isinstance(qc, bool | np.bool_):
+        raise InputError(f"qc must be True or False, but got {qc!r}.")
+    interval = None if dt is None else interval_seconds(dt)
+    sizes = dict(ds.variables[source.names[0]].sizes)
+    if source.form == "stacked":
+        del sizes[frames.component_dim(ds, source.names[0])]
+    # A series of depths or of times must not be taken for its own axis.
+    rest = ds.drop_vars([name for name in source.names if name not in ds.coords])
+
+    row_dim, time_name = find_time(rest, sizes, dim, dt is not None)
+    clock = None if time_name is None else read_clock(rest, time_name, row_dim, dt is not None)
+    grid, columns = Grid(None, sizes[row_dim], 1.0), []
+    if clock is not None:
+        columns = rows.key_columns(rest, tuple(sizes), row_dim, clock, time_name == row_dim)
+        grid = fit_grid(clock, rows.series_numbers(columns) if columns else None)
+    if interval is not None:
+        grid = impose_interval(grid, interval)
+
+    flags, flag_notes = find_flags(ds, source.names, time_name, row_dim) if qc else ([], [])
+    samples, sample_notes = read_samples(ds, source, flags, convert)
+    # A dimension of mere rows takes the name of its time variable.
+    keep = time_name is None or conventions.TIME.fullmatch(str(row_dim))
+    name = dim if dim is not None else row_dim if keep else time_name
+    samples, row_notes = rows.arrange(samples, row_dim, name, grid, columns)
+
+    labels = _coordinates(rest, set(sizes) - {row_dim}, row_dim, name, grid, columns)
+    notes = (*sample_notes, *flag_notes, *grid.notes, *row_notes)
+    series = Series(xr.DataArray(samples, labels), str(name), grid.step, grid.physical, notes)
+    return Reading(series, ds, source, time_name, grid, flags)
+
+
+def _coordinates(
+    ds: xr.Dataset,
+    dims: set[Hashable],
+    row_dim: Hashable,
+    name: Hashable,
+    grid: Grid,
+    columns: list[rows.Column],
+) -> xr.Coordinates:
+    """The coordinates along the other `dims`, the columns' labels, and the times, called `name`."""
+    coords, indexes = axes.static_coordinates(ds, dims, row_dim, rows.station_rows(columns))
+    coords |= {column.name: column.labels for column in columns}
+    if grid.clock is not None:
+        units = {"units": grid.clock.units} if grid.clock.units else {}
+        coords[name] = xr.Variable((name,), grid.clock.stamps, units)
+    fresh = xr.Coordinates({n: x for n, x in coords.items() if n not in indexes and x.dims == (n,)})
+    return xr.Coordinates({**coords, **fresh.variables}, {**indexes, **fresh.xindexes})
 
 
 def common_times(first: Series, second: Series) -> tuple[Series, Series]:
-    """Cut two series to the times that they share."""
-    other = second.values.rename({second.dim: first.dim})
-    rest = (set(first.values.dims) | set(other.dims)) - {first.dim}
-    a, b = xr.align(first.values, other, exclude=rest)
-    return replace(first, values=a), replace(second, values=b, dim=first.dim)
+    """Cut two series to the times that they share, along the first one's time dimension."""
+    if first.physical != second.physical or not math.isclose(first.step, second.step, rel_tol=1e-6):
+        steps = [
+            format_duration(s.step) if s.physical else f"{s.step:g} (no unit)"
+            for s in (first, second)
+        ]
+        raise InputError(
+            f"Both series need the same sampling interval, but they have {steps[0]} and "
+            f"{steps[1]}. Put them on one time axis first, with .resample or .interp_like."
+        )
+    if first.dim != second.dim and first.dim in second.values.dims:
+        raise InputError(
+            f"The first series' time dimension, {first.dim!r}, is another dimension of the second. "
+            "Rename one of them."
+        )
+    sizes = first.values.sizes[first.dim], second.values.sizes[second.dim]
+    lag = _lag(first, second, sizes)
+    start, stop = max(lag, 0), min(sizes[0], sizes[1] + lag)
+    if stop - start < 2:
+        raise InputError(
+            f"The series must overlap in time, but they run {_span(first)} and {_span(second)}."
+        )
+
+    a = first.values.isel({first.dim: slice(start, stop)})
+    b = second.values.isel({second.dim: slice(start - lag, stop - lag)})
+    b = b.drop_vars([first.dim, second.dim], errors="ignore")
+    if second.dim != first.dim:
+        b = b.rename({second.dim: first.dim})
+    if first.dim in a.coords:
+        b = b.assign_coords({first.dim: a.coords.variables[first.dim]})
+    notes: tuple[str, ...] = ()
+    if stop - start < max(sizes):
+        notes = (
+            f"Used the {stop - start:,} times common to series of {sizes[0]:,} and {sizes[1]:,}.",
+        )
+    return (
+        replace(first, values=a, notes=first.notes + notes),
+        replace(second, values=b, dim=first.dim, step=first.step),
+    )
+
+
+def _clock(series: Series) -> Clock | None:
+    if series.dim not in series.values.coords:
+        return None
+    return read_clock(series.values.coords.to_dataset(), series.dim, series.dim, has_dt=True)
+
+
+def _span(series: Series) -> str:
+    clock = _clock(series)
+    return "without times" if clock is None else f"from {clock.show(0)} to {clock.show(-1)}"
+
+
+def _lag(first: Series, second: Series, sizes: tuple[int, int]) -> int:
+    """How many steps after the first series the second begins."""
+    a, b = _clock(first), _clock(second)
+    if a is None or b is None:
+        if sizes[0] != sizes[1]:
+            raise InputError(
+                f"Series without a time coordinate must be equally long, but they have "
+                f"{sizes[0]:,} and {sizes[1]:,} samples. Give both one, or cut one with .isel."
+            )
+        return 0
+    if a.reckoning != b.reckoning:
+        raise InputError(
+            f"Both series must count time alike, but one has {a.reckoning} and the other "
+            f"{b.reckoning}. Convert one, with .convert_calendar or .assign_coords."
+        )
+    later = (a if a.stamps.dtype.kind in "MO" else b).elapsed(b.stamps[:1])
+    lag = float(later[0] - a.elapsed(a.stamps[:1])[0]) / first.step
+    if abs(lag - round(lag)) > 0.1 and -sizes[1] < lag < sizes[0]:
+        raise InputError(
+            f"Both series must be sampled at the same times, but their grids are offset: they "
+            f"begin at {a.show(0)} and {b.show(0)}. Interpolate one to the other with .interp_like."
+        )
+    return round(lag)

@@ -1,0 +1,225 @@
+"""What data centres, instruments and models call things. A new convention is a new line here.
+
+Patterns are regular expressions that must match a whole name, in any letter case.
+"""
+
+import re
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+
+def _either(*patterns: str) -> re.Pattern[str]:
+    return re.compile("|".join(patterns), re.IGNORECASE)
+
+
+@lru_cache(maxsize=4096)
+def words(text: str) -> tuple[str, ...]:
+    """The lower-case words of a name, whether it is joined by spaces, marks or capitals."""
+    return tuple(re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text).lower()))
+
+
+def attribute_numbers(value: Any) -> list[float]:
+    """The numbers in an attribute, even if they are written as text. NaN is left out."""
+    if value is None:
+        return []
+    if isinstance(value, str):
+        value = re.findall(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?", value)
+    try:
+        return [x for x in np.ravel(value).astype(complex).real.tolist() if x == x]
+    except (TypeError, ValueError):
+        return []
+
+
+def fill_values(attrs: dict[Any, Any]) -> list[float]:
+    """The numbers that a variable declares to stand for missing, unless decoding has used them."""
+    return attribute_numbers(attrs.get("_FillValue")) + attribute_numbers(
+        attrs.get("missing_value")
+    )
+
+
+# Velocity -----------------------------------------------------------------------------------------
+
+# CF standard names, as (first, second). An earlier line outranks a later one.
+STANDARD_COMPONENTS = (
+    ("eastward_sea_water_velocity", "northward_sea_water_velocity"),
+    ("sea_water_x_velocity", "sea_water_y_velocity"),
+    ("surface_eastward_sea_water_velocity", "surface_northward_sea_water_velocity"),
+    ("surface_sea_water_x_velocity", "surface_sea_water_y_velocity"),
+    ("baroclinic_eastward_sea_water_velocity", "baroclinic_northward_sea_water_velocity"),
+    (
+        "surface_geostrophic_eastward_sea_water_velocity",
+        "surface_geostrophic_northward_sea_water_velocity",
+    ),
+)
+STANDARD_POLAR = (
+    (
+        "sea_water_speed",
+        "(direction_of_sea_water_velocity|sea_water(_velocity)?_(to|from)_direction)",
+    ),
+)
+
+# Codes and run-together names. What a group captures must be the same in both names.
+COMPONENTS = (
+    (r"ucur(_?\d*|_mag)", r"vcur(_?\d*|_mag)"),  # OceanSITES, IMOS
+    (r"ewct(_?\d*)", r"nsct(_?\d*)"),  # Copernicus in situ, GF3
+    (r"lcew(\w{4})", r"lcns(\w{4})"),  # SeaDataNet and BODC, vocabulary P01
+    ("u_1205", "v_1206"),  # EPIC
+    ("u_320", "v_321"),  # EPIC, as in TAO, PIRATA and RAMA
+    ("uo", "vo"),  # NEMO, CMIP
+    ("uoce", "voce"),  # NEMO
+    ("vozocrtx", "vomecrty"),  # NEMO before version 3.6
+    ("uvel", "vvel"),  # MITgcm, POP
+    ("evel", "nvel"),  # MITgcm in ECCO
+    ("u(curr|comp|c)", "v(curr|comp|c)"),
+    ("(vel|cur|v)u", "(vel|cur|v)v"),
+    ("(vel|u|v)e", "(vel|u|v)n"),
+    ("(vel|u|v)x", "(vel|u|v)y"),
+    ("(vel|u|v)east", "(vel|u|v)north"),
+    ("east(vel)", "north(vel)"),
+    ("ue", "vn"),
+)
+POLAR = (
+    ("cspd", "cdir"),  # OceanSITES, IMOS
+    ("hcsp", "hcdt"),  # Copernicus in situ, GF3
+    (r"lcsa(\w{4})", r"lcda(\w{4})"),  # SeaDataNet and BODC
+    ("cs_300", "cd_310"),  # EPIC
+    ("cs", "cd"),  # NOAA CO-OPS, USGS
+    ("u_mag", "u_dir"),  # DOLfYN
+)
+
+# Any other name, or long name, is read word by word: one word that gives its role, and otherwise
+# only words that cannot make it something else. This covers `u` (ROMS, FVCOM), `u_eastward`
+# (ROMS), `water_u` (HYCOM), `water_spd` (NDBC), `East velocity (cm/s)` and their like.
+ROLE_WORDS = {
+    "u": _either("u", "east(wards?|ern)?", "zonal", "ew", "e", "x"),
+    "v": _either("v", "north(wards?|ern)?", "meridional", "ns", "n", "y"),
+    "direction": _either("dir", "dirn", "direction"),
+    "speed": _either("speed", "spd", "magnitude", "mag"),
+}
+NEEDS_VELOCITY_WORD = _either("e", "n", "x", "y", "ew", "ns")
+VELOCITY_WORDS = _either("vel", "velocity", "velocities", "cur", "curr", "currents?", "flow", "uv")
+NEUTRAL_WORDS = _either(
+    "sea|water|seawater|ocean|adcp|horizontal|abs|absolute|comp|component|momentum|of|the|in",
+    "true|magnetic|to|towards?|from|west|south",
+    "[cm]?m|s|sec|[cm]?ms|[cm]?mps|per|kn|kts?|knots?|deg|degt|degrees?",
+)
+
+# One of these words in a name or description shows that the variable is not the current.
+NOT_CURRENT = _either(
+    "[uv]?winds?|air|gust|ice|waves?|stokes|stress",
+    "ship|vessel|boat|platform|nav|gps|bt|track|tracking",
+    "err|errors?|std|stdev|stddev|sd|deviation|var|variance|rms|uncertainty",
+    "qc|flags?|quality|count|observations",
+)
+
+# Labels along a dimension of components (DOLfYN's earth and principal frames among them).
+COMPONENT_LABELS = (
+    ("e", "n"),
+    ("east", "north"),
+    ("eastward", "northward"),
+    ("u", "v"),
+    ("streamwise", "x-stream"),
+)
+COMPONENT_DIMS = _either("dir", "direction", "comp", "components?", "beams?", "enu", "xyz")
+FRAME_ATTRIBUTES = ("ref_frame", "coord_sys", "coordinate_system")
+BEAM_VELOCITIES = _either(r"(vel|velocity)_?(b|beam)?_?[1-5]", r"(b|beam)_?[1-5]?_?vel(ocity)?")
+
+# Never declared, yet certain: EPIC's fill value and netCDF's default one.
+IMPLICIT_FILLS = (1e35, 9.969209968386869e36)
+# Likely to stand for "missing", but only the file's maker knows.
+SUSPECT_FILLS = (999, 999.9, 999.99, 9999, 9999.9, 9999.99, 32767, 32768, 99999, 999999, 1e20, 1e37)
+
+# Axes ---------------------------------------------------------------------------------------------
+
+TIME = _either(
+    "t|times?|date|dates|date_?time|time_?stamp|(date_?)?time_utc|datenum|mtime|dnum",
+    "juld",  # OceanSITES before version 1.2
+    "ocean_time",  # ROMS
+    "time_counter",  # NEMO
+    "mt",  # HYCOM
+    "maxt",  # SeaDataNet
+)
+VERTICAL = _either(
+    r"depth\w*|\w+_depths?|deph|dep|height\w*|altitude|pres|pressure|z|nz",
+    "levels?|lev|olevel|n_levels|layers?|bins?|bin_?(num|number|dist)",
+    "range(_avg|_b5)?",  # DOLfYN
+    "dist_along_beams",  # IMOS
+    "maxz",  # SeaDataNet
+    "s_rho|s_w",  # ROMS
+    "siglay|siglev|sigma",  # FVCOM, POM
+    r"z[clt]|z_[lt]|st_ocean|zmd\d+",  # MITgcm, MOM, POP
+)
+VERTICAL_STANDARD = _either(
+    r"depth|height\w*|altitude|sea_water_pressure\w*|model_level_number|ocean_s\w*_coordinate\w*"
+)
+# Vertical only where a depth or height is given along them.
+MAYBE_VERTICAL = _either("cells?", "instruments?", "sensors?", "meters?", "distance", "k")
+LATITUDE = _either("lat", "latitude", "latc", "lat_(rho|u|v)", "nav_lat", "alatzz01")
+LONGITUDE = _either("lon", "long", "longitude", "lonc", "lon_(rho|u|v)", "nav_lon", "alonzz01")
+# At length 1, these are how a format stores a single mooring, and no batch.
+PLACEHOLDER_DIMS = _either("x", "y", "instruments?", "instance", "position", "timeseries")
+STATION = _either("(station|mooring|site|platform|buoy)(_?(id|name|code))?")
+
+# Quality flags ------------------------------------------------------------------------------------
+
+FLAG_WORDS = _either(r"qc\w*", r"flags?\d*", "quality", "qartod", "qf", "qflag")
+# `{}` is the variable that the flag judges.
+FLAG_LINKS = (
+    r"{}[_ ]?(qc|qf|qflag|flags?|quality|qartod)([_ ]\w+)?",
+    "{}_seadatanet_qc",
+    "(qc|qf|flags?|quality)_{}",
+)
+# Flags that say nothing of their own about the velocities.
+OTHER_FLAGS = _either(r"position(_seadatanet)?_qc")
+
+# Searched for among the words of a flag's meaning. A meaning that is in neither list is reported.
+BAD_MEANINGS = _either(
+    r"\b(?<!no )(?<!not )(?<!non )(bad|fail(s|ed|ure)?|missing|invalid|reject(ed)?|erroneous)\b",
+    r"\b(wrong|unusable|incorrect|non ?functional|malfunction|out of range|outside \w* ?range)\b",
+    r"\b(not (good|valid|ok|usable|pass(ed)?)|do not use)\b",
+)
+KEPT_MEANINGS = _either(
+    r"\b(good|pass(ed)?|ok|valid|correct|accept(ed|able)|highest|standard|lower|nominal)\b",
+    r"\b(suspect|suspicious|questionable|doubtful|uncertain|unknown|unchecked|unused|raw|none)\b",
+    r"\b(changed|adjusted|modified|corrected|interpolated|estimated|detection|quantif\w+|excess)\b",
+    r"\b(no|not) (qc|quality|evaluated|assessed|checked|tested|used|applied|bad|fail|error|flag)",
+)
+
+
+class FlagScheme(NamedTuple):
+    """A centre's fixed meanings, for flags that do not carry their own."""
+
+    centre: str
+    meanings: dict[int, str]
+    evidence: str  # searched for in the flag's name and attributes, and the file's `institution`
+    flags: str = ""  # flags that need no link...
+    judges: str = ".*"  # ...to the variables of these names
+    details: str = ""  # flags that those already sum up
+
+
+_ZERO_TO_NINE = {0: "no QC", 1: "good", 2: "probably good", 3: "probably bad", 4: "bad"}
+_ZERO_TO_NINE |= {5: "changed", 7: "nominal", 8: "interpolated", 9: "missing"}
+
+FLAG_SCHEMES = (
+    FlagScheme(
+        "NDBC",
+        {0: "not evaluated", 1: "failed", 2: "questionable", 3: "passed", 9: "missing"},
+        evidence=r"^flag\d .*(ndbc|national data buoy|overall bin status|1=failed quality test)",
+        flags="flag1",
+        details="flag[2-9]",
+    ),
+    FlagScheme(
+        "PMEL",
+        {0: "missing", 1: "highest", 2: "standard", 3: "lower", 4: "questionable", 5: "bad"},
+        evidence=r"^q[a-z]+_5\d{3} ",
+        flags="qcs_5300|qcd_5310|qcu_5320|qcv_5321|qu_5205|qv_5206",
+        judges=r"(u|v|cs|cd)_\d+",
+    ),
+    FlagScheme("OceanSITES", _ZERO_TO_NINE, "(oceansites|argo|in situ) reference table 2(?!a)"),
+    FlagScheme("IMOS", _ZERO_TO_NINE, "imos standard (flags|set)"),
+    FlagScheme(
+        "QARTOD", {1: "pass", 2: "not evaluated", 3: "suspect", 4: "fail", 9: "missing"}, "qartod"
+    ),
+)

@@ -1,0 +1,108 @@
+"""Which way a velocity's numbers point: stacked components, frames of reference, bearings."""
+
+import math
+import re
+from collections.abc import Hashable
+
+import xarray as xr
+
+from xprop.errors import InputError
+from xprop.ingest import conventions
+from xprop.ingest.conventions import words
+from xprop.ingest.units import units_of
+
+
+def component_dim(ds: xr.Dataset, name: Hashable) -> Hashable | None:
+    """The dimension along which a variable stacks the components of a vector."""
+    variable = ds.variables[name]
+    for dim in variable.dims:
+        if 2 <= variable.sizes[dim] <= 5 and (
+            conventions.COMPONENT_DIMS.fullmatch(str(dim)) or _labelled_components(ds, dim)
+        ):
+            return dim
+    return None
+
+
+def split_components(ds: xr.Dataset, name: Hashable) -> list[dict[Hashable, int]]:
+    """Indexers of the eastward and the northward part of a stacked variable."""
+    dim = component_dim(ds, name)
+    frame = stated_frame(ds, dim, name) or ("beam" if str(dim).lower().startswith("beam") else "")
+    places = _labelled_components(ds, dim)
+    if places is None and frame in ("earth", "enu") and not _labels(ds, dim):
+        places = (0, 1)
+    if frame == "beam" or (places is None and frame):
+        raise InputError(frame_message(repr(name), frame))
+    if places is None:
+        raise InputError(
+            f"The components of {name!r} along {dim!r} must be labelled E and N, but nothing says "
+            f"which they are. If they are east, north and up, use .assign_coords({dim}=[...]) "
+            "with the labels 'E', 'N' and 'U'; otherwise rotate them to earth coordinates first."
+        )
+    return [{dim: place} for place in places]
+
+
+def direction_to_radians(name: Hashable, variable: xr.Variable) -> float:
+    """Radians in a unit of a compass direction."""
+    units = units_of(variable) or "degrees"
+    text = " ".join(str(variable.attrs.get(key, "")) for key in ("units", "long_name", "positive"))
+    if re.search(r"(counter|anti)[-_ ]?clockwise|ccw", text, re.IGNORECASE):
+        raise InputError(
+            f"A direction must run clockwise from north, but {name!r} is described as "
+            f"{text.strip()!r}. Convert it, or compute u and v and pass those."
+        )
+    if re.fullmatch(r"rad(ians?)?", units, re.IGNORECASE):
+        return 1.0
+    if re.match(
+        r"(arc_?|angular_|decimal[ _])?deg(?!(rees?)?[ _]?(c|f|k|celsius)$)|[°º](?!c)|true$",
+        units,
+        re.IGNORECASE,
+    ):
+        return math.pi / 180
+    raise InputError(
+        f"A direction must be in degrees or radians, but {name!r} is in {units!r}. "
+        "Name another variable with direction=, or correct its `units` attribute."
+    )
+
+
+def points_upstream(name: Hashable, variable: xr.Variable) -> bool:
+    """Whether a direction tells where the flow comes from."""
+    for label in variable.attrs.get("standard_name", ""), name:
+        text = " ".join(words(str(label)))
+        if re.search(r"\bfrom\b(?! (true |magnetic )?n(orth)?\b)", text):
+            return True
+        if re.search(r"\b(to|towards?)\b", text):
+            return False
+    # In a sentence, "from" more often introduces north or the instrument.
+    text = " ".join(words(str(variable.attrs.get("long_name", ""))))
+    return bool(re.search(r"\bfrom (which|where|direction)|coming from|\bfrom$", text))
+
+
+def stated_frame(ds: xr.Dataset, *names: Hashable) -> str:
+    """The frame of reference that these variables state, or else the Dataset."""
+    holders = [*(ds.variables[name].attrs for name in names if name in ds.variables), ds.attrs]
+    stated = (attrs.get(key) for attrs in holders for key in conventions.FRAME_ATTRIBUTES)
+    return next((frame.strip().lower() for frame in stated if isinstance(frame, str)), "")
+
+
+def frame_message(what: str, frame: str) -> str:
+    """Why velocities in this frame are refused."""
+    return (
+        f"Currents must be in earth coordinates, but {what} is in {frame} coordinates. Rotate to "
+        "east and north first, with the instrument's software or dolfyn.rotate2(ds, 'earth')."
+    )
+
+
+def _labels(ds: xr.Dataset, dim: Hashable) -> list[str]:
+    if dim not in ds.variables or ds.variables[dim].dtype.kind not in "USOT":
+        return []
+    return [
+        str(label).strip().lower() for label in ds.variables[dim].values.astype(object).astype("U")
+    ]
+
+
+def _labelled_components(ds: xr.Dataset, dim: Hashable) -> tuple[int, int] | None:
+    labels = _labels(ds, dim)
+    for east, north in conventions.COMPONENT_LABELS:
+        if east in labels and north in labels:
+            return labels.index(east), labels.index(north)
+    return None
