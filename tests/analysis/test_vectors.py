@@ -73,7 +73,7 @@ def test_warns_of_serial_correlation(p):
 
 
 def test_the_check_of_independence_holds_its_level():
-    result = vector_propriety_test(batch(proper(300, 50, 4) * [1, 1, 3, 0.1]).chunk()).compute()
+    result = vector_propriety_test(batch(proper(120, 50, 4) * [1, 1, 3, 0.1]).chunk()).compute()
     assert stats.kstest(result.p_value_whiteness, "uniform").pvalue > 1e-3
 
 

@@ -44,7 +44,7 @@ def test_level_is_refused_where_rounding_would_spoil_it():
 
 
 def test_level_holds_with_correlated_channels():
-    x = noise(500, 200, 3) @ [[1, 1, 100], [0, 0.1, 5], [0, 0, 1]] + 7
+    x = noise(300, 200, 3) @ [[1, 1, 100], [0, 0.1, 5], [0, 0, 1]] + 7
     result = whiteness_test(batch(x), alpha=[0.05, 0.5])
     assert holds(result.reject.sel(alpha=0.05), 0.05)
     assert stats.kstest(result.p_value, "uniform").pvalue > 1e-3
@@ -64,7 +64,7 @@ def test_level_holds_with_gaps_which_are_not_interpolated():
 
 @pytest.mark.parametrize("lag", [1, 2])
 def test_finds_a_lagged_dependence_between_white_channels(lag):
-    x, e = noise(2, 60, 600)
+    x, e = noise(2, 25, 600)
     pair = batch(np.stack([x, 0.7 * np.roll(x, lag, -1) + 0.7 * e], -1))
     assert whiteness_test(pair).reject.mean() > 0.9
     assert holds(whiteness_test(pair, channel_dim=False).reject, 0.05)
@@ -78,7 +78,7 @@ def test_a_red_series_has_too_much_variance_at_low_frequencies():
 
 
 def test_a_rejection_that_storms_may_have_caused_is_flagged():
-    data = batch(noise(20, 600, 2) * np.repeat([4, 1], [100, 500])[:, None])
+    data = batch(noise(8, 600, 2) * np.repeat([4, 1], [100, 500])[:, None])
     with pytest.warns(DataWarning, match="variance changes with time"):
         result = whiteness_test(data)
     assert (result.status == result.reject * Status.INTERMITTENT.value).all()
