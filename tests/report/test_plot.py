@@ -107,6 +107,7 @@ def test_a_large_map_keeps_one_significant_cell(painted):
     (left, top), (right, bottom) = cells.get_coordinates()[[row, row + 1], [column, column + 1]]
     assert left < result.frequency[301] < right
     assert top < 1003 < bottom
+    assert cells.colorbar.ax.get_ylabel() == "smallest q-value of each 8 records"
 
 
 def test_vertical_structure(single, results):

@@ -143,3 +143,14 @@ def test_the_other_verdicts(results):
         result = results[kind].isel(mooring=0)
         assert said(result.assign({p_value: 0.04})).startswith(found)
         assert said(result.assign({p_value: 0.06})).startswith(missed)
+
+
+def test_slivers_are_pointed_out(painted):
+    assert "2 bands are under a quarter" in said(painted((3, 4), (7, 7.02), (9, 9)))
+    assert "under a quarter" not in said(painted((3, 4)))
+
+
+def test_advice_fits_the_analysis(results):
+    text = said(results["whiteness_test"].isel(mooring=0).assign(status=8))
+    assert "- intermittent: " in text
+    assert "robust" not in text

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
+from math import ceil
 from typing import Any
 
 import matplotlib as mpl
@@ -24,6 +25,7 @@ BLUE, VERMILION, GREEN = "#0072B2", "#D55E00", "#009E73"
 INK, GREY, SAND = "0.15", "0.75", "#F4D48C"
 
 _INERTIAL: Style = {"c": GREEN, "gapcolor": "w", "ls": "--", "lw": 1, "label": "inertial"}
+MOST_ROWS, _MOST_COLUMNS = 250, 500  # of a map: any more would be finer than a pixel
 _MARKED = ("M2", "K1", "S2", "O1", "M4")
 # Round periods in seconds, those that are most wanted as ticks first.
 _PERIODS = np.concatenate(
@@ -105,8 +107,8 @@ class Canvas:
         x = np.append(frequency - half, frequency[-1] + half)
         x = np.insert(x, breaks, frequency[breaks - 1] + half).clip(*ax.get_xlim())
         y = np.arange(len(values) + 1) - 0.5
-        columns = np.unique(np.floor(_across(ax, x[:-1]) * 500), return_index=True)[1]
-        rows = np.unique(np.arange(len(values)) * 250 // len(values), return_index=True)[1]
+        columns = np.unique(np.floor(_across(ax, x[:-1]) * _MOST_COLUMNS), return_index=True)[1]
+        rows = np.arange(0, len(values), ceil(len(values) / MOST_ROWS))
         cells = np.insert(values[record_order(self.result)], breaks, np.nan, axis=1)
         if pool is None:
             cells = cells[np.ix_(rows, columns)]
@@ -130,7 +132,9 @@ class Canvas:
             columns = len(entries) if len(entries) < 6 else 4
             self.made.legend(loc="outside lower center", ncols=columns, frameon=False, **keys)
         elif entries:
-            self.axes[0].legend(loc="upper right", **keys)
+            self.axes[0].legend(
+                loc="best", bbox_to_anchor=(0, 0, 1, 0.92), **keys
+            )  # below the tides
         if self.made:
             self.made.align_ylabels(self.axes)
         if title is not None:
@@ -229,17 +233,14 @@ def record_order(result: Result) -> IntArray:
 def record_axis(ax: Axes, result: Result) -> None:
     """Name the records along the vertical axis, in their `record_order`."""
     order = record_order(result)
-    rows = np.arange(0, result.size, -(-result.size // max(int(6 * _height(ax)), 2)))
+    least = max(result.size / (6 * ax.bbox.height / ax.figure.dpi), 1)  # six labels to the inch
+    rows = np.arange(0, result.size, round(_ROUND[least <= _ROUND].min()))
     dims = [dim for dim, size in result.batch.items() if size > 1]
     labels = result.labels(order[rows])
     names = [", ".join(wording.label(labels[dim][i]) for dim in dims) for i in range(rows.size)]
     ax.set_yticks(rows, [text(name, 30) for name in names])
     ax.set_ylim(result.size - 0.5, -0.5)
     ax.set_ylabel(", ".join(caption(result, dim) for dim in dims))
-
-
-def _height(ax: Axes) -> float:
-    return ax.bbox.height / ax.figure.dpi
 
 
 def caption(result: Result, variable: Hashable, name: str = "") -> str:

@@ -5,7 +5,9 @@ from enum import IntFlag
 import numpy as np
 
 from xprop.analysis.caveats import ADVICE
+from xprop.analysis.coherence import _ADVICE
 from xprop.analysis.vectors import SERIAL_LEVEL
+from xprop.analysis.whiteness import UNEVEN
 from xprop.kernels import BoolArray
 from xprop.kernels.coherence import Finding
 from xprop.kernels.status import Status
@@ -16,13 +18,17 @@ _FLAGS: dict[IntFlag, str] = {
     Status.TOO_SHORT: "Too few usable samples: the values are NaN, which is evidence of nothing.",
     Status.SINGULAR: f"Some or all values are NaN. {ADVICE[Status.SINGULAR]}",
     Status.INTERMITTENT: ADVICE[Status.INTERMITTENT],
-    Finding.NEGATIVE_SPECTRUM: "The window gave impossible values, now NaN. Use window='parzen'.",
-    Finding.DISTANT_LAG: "The strongest lag was out of reach: coherence is too low. Raise max_lag.",
-    Finding.LEAKAGE: "Strong frequencies swamp and falsify the weak ones. Use method='auto'.",
     Finding.SHARED_LINES: "Around spectral lines in both series, the estimate is not prewhitened.",
+    **{finding: advice.format(where="") for finding, advice in _ADVICE.items()},
     Status.CHANNELS_DROPPED: "Empty, constant or poorly covered channels were left out.",
     Status.GAPS_INTERPOLATED: "Gaps of one or two samples were interpolated.",
     Status.GAPS_SKIPPED: "Times with gaps were left out.",
+}
+# The usual advice names arguments that these analyses lack.
+_INSTEAD: dict[str, dict[IntFlag, str]] = {
+    "whiteness_test": {Status.INTERMITTENT: UNEVEN},
+    "coherence": {Status.SINGULAR: "A series is constant, so the values are NaN."},
+    "rotary_spectra": {Status.SINGULAR: "The current is constant, so the values are NaN."},
 }
 
 
@@ -64,7 +70,7 @@ def caveats(result: Result) -> list[str]:
             f"The samples are serially correlated{_among(serial)}, so T1 and T2 reject too often. "
             "Thin them until they are independent, or use propriety_test."
         )
-    for flag, meaning in _FLAGS.items():
+    for flag, meaning in (_FLAGS | _INSTEAD.get(result.kind, {})).items():
         if (flagged := _flagged(result, flag)).any():
             notes.append(f"{str(flag.name).lower()}{_among(flagged)}: {meaning}")
     if attrs.get("null", "exact") != "exact":
@@ -74,7 +80,7 @@ def caveats(result: Result) -> list[str]:
         )
     if "tide_removed" in result.ds:
         removed = result.values("tide_removed", "constituent") == 1
-        names = np.atleast_1d(result.ds["constituent"].values)
+        names = result.coordinate("constituent")
         lines = [label(x) + _among(y) for x, y in zip(names, removed.T, strict=True) if y.any()]
         notes.append(
             f"Tides removed: {', '.join(lines)}. The result describes the flow without them."

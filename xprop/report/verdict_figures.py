@@ -1,6 +1,7 @@
 """Figures of the tests: along frequency, across records, and of the tests without frequencies."""
 
 from dataclasses import replace
+from math import ceil
 
 import matplotlib as mpl
 import numpy as np
@@ -15,6 +16,7 @@ from xprop.report.canvas import (
     BLUE,
     GREY,
     INK,
+    MOST_ROWS,
     SAND,
     VERMILION,
     Canvas,
@@ -128,7 +130,9 @@ def _significance_map(canvas: Canvas) -> None:
     norm = BoundaryNorm([*edges, 1], colours.N, clip=True)
     evidence = bands.evidence(result, canvas.criterion)
     mesh = canvas.map(ax, evidence, np.fmin, cmap=colours, norm=norm)
-    ax.figure.colorbar(mesh, ax=ax, label=canvas.criterion.replace("_", "-"), format="%g", pad=0.02)
+    name, merged = canvas.criterion.replace("_", "-"), ceil(result.size / MOST_ROWS)
+    name = name if merged == 1 else f"smallest {name} of each {merged:,} records"
+    ax.figure.colorbar(mesh, ax=ax, label=name, format="%g", pad=0.02)
 
 
 def _room(records: int) -> float:

@@ -50,6 +50,13 @@ def across_frequencies(result: Result, criterion: Criterion, latitude: Latitude)
     notes = []
     if result.size == 1 and len(found) and not overall[0] < alpha:
         notes.append("The overall verdict does not back these bands: take them as leads only.")
+    elif result.size == 1 and criterion == "q_value":
+        width = found["frequency_high"] - found["frequency_low"]
+        if narrow := (width < result.values("bandwidth")[0] / 4).sum():
+            notes.append(
+                f"{counted(narrow, 'band is', 'bands are')} under a quarter of the bandwidth wide. "
+                "The false discoveries that q-values let through look like that."
+            )
     if criterion == "p_value":
         notes.append(
             f"By p-value, {100 * alpha:g}% of the frequencies reject by chance, in runs that look "
