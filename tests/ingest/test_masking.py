@@ -53,6 +53,10 @@ def test_packed_values_and_their_limits(decode, limits):
     assert_reads(read_currents(xr.decode_cf(ds) if decode else ds), expected, step=1)
 
 
+def test_components_do_not_inherit_the_limits_of_a_speed():
+    assert_reads(read_currents(mooring(valid_min=0.0)))
+
+
 def test_a_negative_speed_is_masked():
     ds = xr.Dataset({"speed": ("time", [1, -1, 0]), "direction": ("time", [0, 0, 0])})
     assert_reads(read_currents(ds), [1j, np.nan, 0], step=1)

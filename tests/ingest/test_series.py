@@ -24,7 +24,7 @@ def untidy():
 
 def test_one_warning_and_no_second():
     ds = untidy()
-    with pytest.warns(DataWarning, match="valid range.*flagged bad.*2 absent") as caught:
+    with pytest.warns(DataWarning, match="valid range.*flagged bad.*absent") as caught:
         z = currents(ds)
     assert len(caught) == 1
     xr.testing.assert_identical(ds, untidy())

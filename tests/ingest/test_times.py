@@ -137,9 +137,9 @@ def test_a_drifting_clock_keeps_its_own_step():
     ("rows", "gaps", "note"),
     [
         (HOURS[::-1], [], ""),
-        (np.r_[0:30, 25:48], [], "Merged 5 rows"),
-        (np.r_[0:10, 13:48], [10, 11, 12], "Filled 3 absent times of 48"),
-        (np.r_[47:20:-1, 5, 5, 0:20], [20], "Merged 2 rows"),
+        (np.r_[0:30, 25:48], [], "repeat an earlier time (5 of 53)"),
+        (np.r_[0:10, 13:48], [10, 11, 12], "absent times with NaN (3 of 48)"),
+        (np.r_[47:20:-1, 5, 5, 0:20], [20], "(2 of 49)"),
     ],
 )
 def test_row_order(rows, gaps, note, chunks, no_compute):
@@ -154,7 +154,7 @@ def test_row_order(rows, gaps, note, chunks, no_compute):
 def test_rows_without_a_time_are_left_out():
     series = read_currents(mooring().assign_coords(time=TIMES.where(HOURS != 7)))
     assert_reads(series, with_gaps(7))
-    assert "1 rows that have no time" in series.notes[0]
+    assert "1 of 48 rows, for having no time" in series.notes[0]
 
 
 def test_conflicting_rows_are_refused_in_memory_and_a_gap_under_dask():
@@ -233,6 +233,22 @@ def test_dt_must_agree_with_the_times():
     assert_reads(read_currents(mooring(), dt="60min"))
     with pytest.raises(InputError, match=r"dt is 30 min, but .* 1 h"):
         read_currents(mooring(), dt="30min")
+
+
+@pytest.mark.parametrize("decode", [False, True])
+def test_float32_rounding_is_not_taken_for_absent_rows(decode):
+    def read(days):
+        ds = at(np.float32(60000 + days), units="days since 1858-11-17").to_dataset(name="z")
+        return read_currents(xr.decode_cf(ds) if decode else ds)
+
+    assert read(np.delete(HOURS, 7) / 4).step == DAY / 4
+    with pytest.raises(InputError, match="float32"):
+        read(HOURS / 144)
+
+
+def test_numbers_that_spell_dates_are_refused():
+    with pytest.raises(InputError, match="format='%Y%m%d%H'"):
+        read_currents(at(TIMES.strftime("%Y%m%d%H").astype(int)))
 
 
 def test_ambiguous_text_is_refused():

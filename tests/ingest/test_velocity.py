@@ -4,6 +4,7 @@ import pytest
 import xarray as xr
 from ingest.moorings import DIMS, TIMES, Z, assert_reads, mooring
 
+from xprop.analysis.propriety import propriety_test
 from xprop.errors import InputError
 from xprop.ingest.series import holds_currents, read_currents
 
@@ -77,7 +78,9 @@ def test_other_vectors_are_taken_only_when_named(names, attrs):
     with pytest.raises(InputError, match=f"no currents.*'{u}'"):
         read_currents(ds)
     assert_reads(read_currents(ds, u=u, v=v))
-    assert_reads(read_currents((2 * ds).assign(mooring("EWCT", "NSCT"))))
+    assert_reads(
+        read_currents(ds.copy(data=dict.fromkeys(ds, Z.imag)).assign(mooring("EWCT", "NSCT")))
+    )
 
 
 @pytest.mark.parametrize("other", [mooring("UCUR", "VCUR"), xr.Dataset({"z": (DIMS, Z)})])
@@ -131,6 +134,12 @@ def test_speed_and_direction(ds):
     assert_reads(read_currents(ds))
 
 
+def test_speed_and_direction_give_the_same_statistic():
+    expected = propriety_test(mooring(), K=8).M
+    assert np.isfinite(expected).all()
+    np.testing.assert_allclose(propriety_test(polar(), K=8).M, expected, rtol=1e-9)
+
+
 def test_a_rising_bearing_turns_clockwise():
     ds = xr.Dataset({"speed": ("time", np.ones(4)), "direction": ("time", [0, 90, 180, 270])})
     assert_reads(read_currents(ds), [1j, 1, -1j, -1], step=1)
@@ -145,7 +154,8 @@ def test_other_directions_are_refused(units):
 @pytest.mark.parametrize("labels", [["E", "N", "U"], ["N", "E"], ["E", "N", "U", "err"]])
 def test_components_along_a_dimension(labels):
     ds = stacked(labels)
-    for data in ds.assign(vel_bt=2 * ds.vel), ds.vel:
+    averaged = ds.vel.assign_attrs(long_name="Water Velocity").to_dataset(name="vel_avg")
+    for data in ds.assign(vel_bt=2 * ds.vel), ds.vel, averaged:
         series = read_currents(data)
         assert_reads(series)
         assert set(series.values.coords) == {"time"}

@@ -129,7 +129,20 @@ BEAM_VELOCITIES = _either(r"(vel|velocity)_?(b|beam)?_?[1-5]", r"(b|beam)_?[1-5]
 # Never declared, yet certain: EPIC's fill value and netCDF's default one.
 IMPLICIT_FILLS = (1e35, 9.969209968386869e36)
 # Likely to stand for "missing", but only the file's maker knows.
-SUSPECT_FILLS = (999, 999.9, 999.99, 9999, 9999.9, 9999.99, 32767, 32768, 99999, 999999, 1e20, 1e37)
+SUSPECT_FILLS: tuple[float, ...] = (
+    99,
+    99.9,
+    99.99,
+    999,
+    999.9,
+    999.99,
+    9999,
+    9999.9,
+    9999.99,
+    99999,
+    999999,
+)
+SUSPECT_FILLS += (32767, 32768, 1e20, 1e37)
 
 # Axes ---------------------------------------------------------------------------------------------
 

@@ -63,7 +63,7 @@ def find_flags(
     dims = set(variables[names[0]].dims)
     flags, unreadable, unlinked, notes = [], [], [], []
     for name, x in variables.items():
-        if name in names or name in ds.dims:
+        if name in names or name in ds.dims or x.dtype.kind in "Mmc":
             continue
         scheme = _scheme(ds, name)
         fixed = scheme is not None and re.fullmatch(scheme.flags, str(name), re.IGNORECASE)

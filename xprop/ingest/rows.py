@@ -140,12 +140,12 @@ def arrange(
     rows = np.flatnonzero((slots >= 0) & (series >= 0))
     if unlabelled := np.count_nonzero(slots >= 0) - rows.size:
         keys = " or ".join(str(column.name) for column in columns)
-        notes.append(f"Left out {unlabelled:,} rows that have no {keys}.")
+        notes.append(f"Left out {unlabelled:,} of {slots.size:,} rows, for having no {keys}.")
     cells = slots[rows] * width + series[rows]
     order = np.argsort(cells, kind="stable")
     rows, cells = rows[order], cells[order]
     if repeats := np.count_nonzero(np.diff(cells) == 0):
-        notes.append(f"Merged {repeats:,} rows that repeat an earlier time.")
+        notes.append(f"Merged rows that repeat an earlier time ({repeats:,} of {slots.size:,}).")
 
     data = values.data
     if not np.array_equal(rows, np.arange(slots.size)):

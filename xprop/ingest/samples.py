@@ -39,9 +39,10 @@ def read_samples(
     names = [name for name in source.names for _ in picks]
     stored = [_numbers(name, _pick(ds, name, pick)) for name in source.names for pick in picks]
     factors, units = _factors(source, names, stored) if convert else ([1.0], units_of(stored[0]))
-    parts = [_part(*each) for each in zip(names, stored, factors, strict=True)]
-    if source.form == "polar":
-        parts[0] = _part(names[0], stored[0], factors[0], lowest=0.0)
+    kinds = {"polar": ["speed", "other"], "real": ["other"]}.get(
+        source.form, ["signed"] * len(names)
+    )
+    parts = [_part(*each) for each in zip(names, stored, factors, kinds, strict=True)]
 
     judges = [(flag, _pick(ds, flag.name, pick)) for flag in flags for pick in picks]
     dims = stored[0].dims
@@ -109,13 +110,17 @@ def _factors(
     return factors, "m s-1" if stated[0] else None
 
 
-def _part(name: Hashable, variable: xr.Variable, factor: float, lowest: float = -np.inf) -> _Part:
-    attrs = variable.attrs
-    scale, offset = _packing(attrs)
-    ranges = [sorted([(lowest - offset) / scale, np.inf / scale]), *_valid_ranges(variable)]
-    valid = max(low for low, _ in ranges), min(high for _, high in ranges)
-    fills = (*conventions.fill_values(attrs), *conventions.IMPLICIT_FILLS)
-    return _Part(name, scale * factor, offset * factor, fills, valid)
+def _part(name: Hashable, variable: xr.Variable, factor: float, kind: str) -> _Part:
+    scale, offset = _packing(variable.attrs)
+    ranges = list(_valid_ranges(variable))
+    if kind == "speed":
+        ranges.append(sorted([-offset / scale, np.inf / scale]))
+    elif kind == "signed":
+        # A component worked out from speed and direction inherits their lower limit of zero.
+        ranges = [ends for ends in ranges if min(end * scale + offset for end in ends) < 0]
+    lows, highs = zip([-np.inf, np.inf], *ranges, strict=True)
+    fills = (*conventions.fill_values(variable.attrs), *conventions.IMPLICIT_FILLS)
+    return _Part(name, scale * factor, offset * factor, fills, (max(lows), min(highs)))
 
 
 def _valid_ranges(variable: xr.Variable) -> Iterator[list[float]]:

@@ -26,6 +26,7 @@ class Grid:
     step: float
     slots: np.ndarray | None = None  # -1 for a row with no time; None if the rows are the grid
     notes: tuple[str, ...] = ()
+    absent: int = 0  # times that no row has
 
     @property
     def physical(self) -> bool:
@@ -74,11 +75,11 @@ def fit_grid(clock: Clock, series: np.ndarray | None = None) -> Grid:
     slots[timed] = places[inverse]
     notes = list(grid.notes)
     if untimed := stamps.size - timed.size:
-        notes.append(f"Left out {untimed:,} rows that have no time.")
+        notes.append(f"Left out {untimed:,} of {stamps.size:,} rows, for having no time.")
     if absent := grid.size - 1 - np.count_nonzero(np.diff(places)):
-        notes.append(f"Filled {absent:,} absent times of {grid.size:,} with NaN.")
+        notes.append(f"Filled absent times with NaN ({absent:,} of {grid.size:,}).")
     in_place = np.array_equal(slots, np.arange(grid.size))
-    return replace(grid, slots=None if in_place else slots, notes=tuple(notes))
+    return replace(grid, slots=None if in_place else slots, notes=tuple(notes), absent=int(absent))
 
 
 def own_intervals(elapsed: np.ndarray, series: np.ndarray) -> np.ndarray:
@@ -126,8 +127,8 @@ def _find_places(
 ) -> tuple[np.ndarray, float]:
     """The grid index of each of the ascending `times`, and the step."""
     refusals = []
-    # The usual interval is the step, unless most rows are absent or most are near repeats.
-    for guess in dict.fromkeys(np.quantile(intervals, [0.5, 0.1, 0.9], method="lower")):
+    # The usual interval is the step, unless most rows are absent.
+    for guess in dict.fromkeys(np.quantile(intervals, [0.5, 0.1], method="lower")):
         step = _typical_step(intervals, guess, clock.physical)
         counts = np.rint(np.diff(times) / step)
         if counts.sum() >= _MAX_GROWTH * times.size:

@@ -14,9 +14,11 @@ from xprop.ingest.clock import Clock
 from xprop.ingest.flags import Flag, find_flags
 from xprop.ingest.samples import read_samples
 from xprop.ingest.sampling import Grid, fit_grid, impose_interval
-from xprop.ingest.times import find_time, read_clock
+from xprop.ingest.times import find_time, read_clock, refuse_false_gaps
 from xprop.ingest.units import format_duration, interval_seconds
 from xprop.ingest.velocity import Source
+
+_UNNAMED = "the data"
 
 
 @dataclass(frozen=True)
@@ -183,7 +185,7 @@ def interpret(
 
 def _as_dataset(data: xr.DataArray) -> tuple[xr.Dataset, str]:
     taken = not isinstance(data.name, str) or data.name in data.coords or data.name in data.dims
-    name = "the data" if taken else str(data.name)
+    name = _UNNAMED if taken else str(data.name)
     ds = data.to_dataset(name=name)
     ds.attrs = data.attrs
     return ds, name
@@ -207,6 +209,8 @@ def _read(
     if clock is not None:
         columns = rows.key_columns(rest, tuple(sizes), row_dim, clock, time_name == row_dim)
         grid = fit_grid(clock, rows.series_numbers(columns) if columns else None)
+        if grid.absent:
+            refuse_false_gaps(time_name, rest.variables[time_name], clock, grid.step)
     if interval is not None:
         grid = impose_interval(grid, interval)
 
@@ -219,7 +223,9 @@ def _read(
 
     labels = _coordinates(rest, set(sizes) - {row_dim}, row_dim, name, grid, columns)
     notes = (*sample_notes, *flag_notes, *grid.notes, *row_notes)
-    series = Series(xr.DataArray(samples, labels), str(name), grid.step, grid.physical, notes)
+    # By way of a Dataset, because the constructor of DataArray copies every index.
+    values = xr.Dataset({_UNNAMED: samples}, labels)[_UNNAMED]
+    series = Series(values, str(name), grid.step, grid.physical, notes)
     return Reading(series, ds, source, time_name, grid, flags)
 
 
@@ -234,11 +240,27 @@ def _coordinates(
     """The coordinates along the other `dims`, the columns' labels, and the times, called `name`."""
     coords, indexes = axes.static_coordinates(ds, dims, row_dim, rows.station_rows(columns))
     coords |= {column.name: column.labels for column in columns}
-    if grid.clock is not None:
+    if grid.clock is not None and _is_index(ds, name, grid.clock.stamps):
+        coords[name], indexes[name] = ds.variables[name], ds.xindexes[name]
+    elif grid.clock is not None:
         units = {"units": grid.clock.units} if grid.clock.units else {}
         coords[name] = xr.Variable((name,), grid.clock.stamps, units)
-    fresh = xr.Coordinates({n: x for n, x in coords.items() if n not in indexes and x.dims == (n,)})
-    return xr.Coordinates({**coords, **fresh.variables}, {**indexes, **fresh.xindexes})
+    if unindexed := {n: x for n, x in coords.items() if n not in indexes and x.dims == (n,)}:
+        fresh = xr.Coordinates(unindexed)
+        coords, indexes = {**coords, **fresh.variables}, {**indexes, **fresh.xindexes}
+    return xr.Coordinates(coords, indexes)
+
+
+def _is_index(ds: xr.Dataset, name: Hashable, stamps: np.ndarray) -> bool:
+    """Whether the dates already are this dimension's index, which is then kept as it is."""
+    index = ds.variables.get(name)
+    if index is None or index.dims != (name,) or name not in ds.xindexes:
+        return False
+    return (
+        index.dtype == stamps.dtype
+        and index.dtype.kind == "M"
+        and np.array_equal(index.values, stamps)
+    )
 
 
 def common_times(first: Series, second: Series) -> tuple[Series, Series]:

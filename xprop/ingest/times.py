@@ -126,8 +126,11 @@ def _tells_time(variable: xr.Variable) -> bool:
 def read_clock(ds: xr.Dataset, name: Hashable, dim: Hashable, has_dt: bool) -> Clock | None:
     """Decode a time variable. None if it holds mere labels, and `dt` stands in for it."""
     variable = strip_quantity(ds.variables[name])
-    zoned = isinstance(variable.dtype, pd.DatetimeTZDtype)
-    stamps = variable.to_index().tz_convert(None).to_numpy() if zoned else variable.values
+    # Only pandas keeps a time zone: to some versions of xarray such dates are plain integers.
+    index = variable.to_index() if variable.ndim == 1 and variable.dtype.kind in "MO" else None
+    if isinstance(index, pd.DatetimeIndex):
+        return Clock((index if index.tz is None else index.tz_convert(None)).to_numpy())
+    stamps = variable.values
     if variable.ndim > 1:
         rows = np.moveaxis(stamps, variable.get_axis_num(dim), -1).reshape(-1, variable.sizes[dim])
         if not ((rows == rows[0]) | (pd.isna(rows) & pd.isna(rows[0]))).all():
@@ -152,6 +155,45 @@ def read_clock(ds: xr.Dataset, name: Hashable, dim: Hashable, has_dt: bool) -> C
             f"such as {stamps[:1].tolist()}. Convert them with pandas.to_datetime, or give the "
             'interval of evenly spaced rows, as in dt="1h".'
         ) from None
+
+
+def refuse_false_gaps(name: Hashable, variable: xr.Variable, clock: Clock, step: float) -> None:
+    """Refuse stamps whose gaps come from the way they are written, not from absent rows."""
+    stamps = clock.stamps
+    if _resolution(variable, clock) > 0.2 * step:
+        raise InputError(
+            f"Times must be exact to a tenth of a step, but {name!r} is stored as float32, which "
+            "is too coarse for them. Name a finer time variable with dim=, or remove this one "
+            'with .drop_vars and give the interval, as in dt="10min".'
+        )
+    if not clock.physical and (digits := len(f"{np.nanmax(stamps):.0f}")) in (8, 10, 12, 14):
+        form = "%Y%m%d%H%M%S"[: digits - 2]
+        texts = [f"{stamp:.0f}" for stamp in stamps[np.isfinite(stamps)]]
+        if (
+            texts[0][:2] in ("19", "20")
+            and pd.to_datetime(texts, format=form, errors="coerce").notna().all()
+        ):
+            raise InputError(
+                f"Numbers that stand for time must count it evenly, but {name!r} seems to spell "
+                f"dates, such as {texts[0]}. Convert them with pandas.to_datetime(..., "
+                f"format={form!r}), or if they do count time, set their `units`."
+            )
+
+
+def _resolution(variable: xr.Variable, clock: Clock) -> float:
+    """The spacing of the times that float32 storage could hold; 0 for any other storage."""
+    stored = {**variable.attrs, **variable.encoding}
+    if np.dtype(stored.get("dtype", variable.dtype)) != np.float32:
+        return 0.0
+    elapsed, unit = clock.elapsed(), clock.unit or 1.0
+    if clock.stamps.dtype.kind in "MO":
+        cf = {key: stored[key] for key in ("units", "calendar") if key in stored}
+        first_two = _decode(np.arange(2), cf)
+        if first_two is None or first_two.dtype.kind != clock.stamps.dtype.kind:
+            return 0.0
+        epoch, one = clock.elapsed(first_two)
+        elapsed, unit = elapsed - epoch, one - epoch
+    return float(np.spacing(np.float32(np.nanmax(np.abs(elapsed)) / unit))) * unit
 
 
 def _from_objects(stamps: np.ndarray) -> Clock:

@@ -142,6 +142,8 @@ def _readings(
     for name in variables:
         if (name not in real or _role(names[name])[0] == "vector") and (whole := _whole(ds, name)):
             yield whole, _BY_NAME
+        elif _role(long_names[name])[0] == "vector" and (whole := _whole(ds, name)):
+            yield whole, _BY_LONG_NAME
 
     form: Form
     for form, penalty, standard_table, table in (
