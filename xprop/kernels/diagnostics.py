@@ -3,7 +3,7 @@
 import numpy as np
 
 from xprop.kernels import BoolArray, ComplexArray, FloatArray, IntArray
-from xprop.kernels.tapers import Taper, taper_blocks
+from xprop.kernels.tapers import Taper, first_values
 
 _BLOCKS = 12
 
@@ -42,8 +42,7 @@ def is_leaky(
     a, b = pair
     some: IntArray = np.linspace(0, frequency.size - 1, 20).astype(np.intp)
     power = (np.abs(a[..., some]) ** 2 + np.abs(b[..., some]) ** 2).sum(-2) / 2
-    blocks = taper_blocks(taper, np.ones(z.shape[-1], bool), a.shape[-2])
-    edge = sum((block[:, 0] ** 2).sum() for block in blocks)
+    edge = (first_values(taper, z.shape[-1], a.shape[-2]) ** 2).sum()
     # Slepian tapers end in a step, and sine tapers in a corner.
     decay = (2 * np.sin(np.pi * frequency[some])) ** (-4 if taper == "sine" else -2)
     leakage = edge * (np.abs(z[..., :1]) ** 2 + np.abs(z[..., -1:]) ** 2) * decay

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import lru_cache
+from math import isqrt
 from typing import Literal
 
 import numpy as np
@@ -28,8 +29,20 @@ def supported(bins: IntArray, n_grid: int, half_width: float, stride: int = 1) -
 
 def sine_tapers(n_samples: int, start: int, stop: int) -> FloatArray:
     """Sine tapers ``[k, time]`` for ``start <= k < stop``, counted from 0."""
-    phase = np.outer(np.arange(start + 1, stop + 1), np.arange(1, n_samples + 1))
-    return np.sqrt(2 / (n_samples + 1)) * np.sin(phase * (np.pi / (n_samples + 1)))
+    # sin(x + y) over a coarse and a fine grid of times needs only 4√N sines a taper.
+    rate = np.pi / (n_samples + 1) * np.arange(start + 1, stop + 1)[:, None]
+    side = isqrt(n_samples) + 1
+    coarse, fine = rate * side * np.arange(side), rate * np.arange(1, side + 1)
+    left = np.sqrt(2 / (n_samples + 1)) * np.stack([np.sin(coarse), np.cos(coarse)], axis=2)
+    right = np.stack([np.cos(fine), np.sin(fine)], axis=1)
+    return (left @ right).reshape(stop - start, side**2)[:, :n_samples]
+
+
+def first_values(taper: Taper, n_samples: int, K: int) -> FloatArray:
+    """The value of each taper at the first sample."""
+    if taper == "dpss":
+        return _cached_tapers(taper, n_samples, K)[:, 0]
+    return np.sqrt(2 / (n_samples + 1)) * np.sin(np.pi / (n_samples + 1) * np.arange(1, K + 1))
 
 
 def lay_over(tapers: FloatArray, used: BoolArray) -> FloatArray:

@@ -41,14 +41,17 @@ def eigencoefficients(
     series = z.reshape(-1, n_grid)
     out = np.empty((len(series), K, bins.size), complex)
     runs = _runs(bins % n_grid)
-    per_call = max(1, _BLOCK // n_grid)
+    per_call = max(2, _BLOCK // n_grid)  # scipy transforms two series at once faster than apart
+    scratch = np.empty((min(per_call, len(series) * K), n_grid), complex)
     done = 0
     for block in tapers:
         n_series = max(1, per_call // len(block))
         for k in range(0, len(block), per_call):
             taper = block[k : k + per_call]
             for i in range(0, len(series), n_series):
-                spectrum = fft.fft(series[i : i + n_series, None] * taper, overwrite_x=True)
+                some = series[i : i + n_series, None]
+                tapered = scratch[: len(some) * len(taper)].reshape(len(some), -1, n_grid)
+                spectrum = fft.fft(np.multiply(some, taper, out=tapered), overwrite_x=True)
                 target = out[i : i + n_series, done : done + len(taper)]
                 for kept, source in runs:
                     target[..., kept] = spectrum[..., source]

@@ -62,13 +62,12 @@ def _broad_p_value(
     averaging over every frequency instead of n has removed at least a third.
     """
     lattice = side[(side.size - 1) % spacing // 2 :: spacing]
-    a, b = (x[..., lattice[0] : lattice[-1] + 1 : spacing] for x in pair)
-    shape = a.shape[1], b.shape[1], plan.K
+    shape = pair[0].shape[1], pair[1].shape[1], plan.K
     mean, share = _mean_and_share(M[:, side])
     if lattice.size > 3:
-        a, b = np.ascontiguousarray(a), b[..., np.arange(-1, lattice.size + 2) % lattice.size]
-        others = (b[..., start : start + lattice.size] for start in (0, 2, 3))
-        log_t = np.hstack([canonical_coherencies(a, other, plan.engine)[0] for other in others])
+        a, b = (x[..., lattice[0] : lattice[-1] + 1 : spacing].copy() for x in pair)
+        others = [part for cut in (-1, 1, 2) for part in (b[..., cut:], b[..., :cut])]
+        log_t, _ = canonical_coherencies(np.tile(a, 3), np.concatenate(others, -1), plan.engine)
         control, _ = _mean_and_share(np.where(np.isinf(log_t), np.nan, -2 * plan.K * log_t))
         mean -= np.nan_to_num(control - exact(*shape).mean())
     count = np.ceil(share * lattice.size).astype(int)
