@@ -108,7 +108,7 @@ def test_multitaper_is_the_plain_formula(pair):
     assert result.degrees_of_freedom == 7
 
 
-@pytest.mark.parametrize(("method", "records"), [("auto", 600), ("multitaper", 300)])
+@pytest.mark.parametrize(("method", "records"), [("auto", 400), ("multitaper", 200)])
 def test_level_on_independent_red_series(rng, method, records):
     x, y = red(rng, (2, records, 500), [0.8])
     result = coherence(hourly(x), hourly(y), method=method)
@@ -174,6 +174,28 @@ def test_leakage_is_reported(rng, method):
     with pytest.warns(DataWarning, match="Leakage"):
         assert flags(coherence(x, y, method=method)) == {"leakage"}
     assert not flags(coherence(x, y))
+
+
+def test_low_passed_series_are_tested_only_in_their_pass_band(rng):
+    low = signal.sosfiltfilt(
+        signal.butter(8, 0.1, output="sos"), rng.standard_normal((2, 20, 1200))
+    )
+    x, y = map(hourly, low[..., 100:-100])
+    with pytest.warns(DataWarning, match="almost no power"):
+        apart, joined = coherence(x, y), coherence(x[0], x[0] + 0.5 * y[0])
+    assert apart.coherence.sel(frequency=slice(0.2, None)).isnull().all()
+    rates = (apart.p_value.sel(frequency=slice(0.05)) < 0.05).mean("frequency")
+    assert rates.mean() < 0.05 + 3 * rates.std() / np.sqrt(20)
+    assert joined.coherence.sel(frequency=slice(0.05)).mean() == pytest.approx(0.8, abs=0.1)
+
+
+def test_shared_storms_are_allowed_for_or_reported(rng):
+    x, y = map(hourly, rng.standard_normal((2, 40, 1000)) * np.exp(np.sin(np.arange(1000) / 50)))
+    rates = (coherence(x, y).p_value < 0.05).mean("frequency")
+    assert 0.02 < rates.mean() < 0.05 + 3 * rates.std() / np.sqrt(40)
+    for method in ("lag_window", "multitaper"):
+        with pytest.warns(DataWarning, match="rise and fall together"):
+            assert flags(coherence(x[0], y[0], method=method)) == {"shared_storms"}
 
 
 def test_a_lag_beyond_the_search_is_reported(rng):

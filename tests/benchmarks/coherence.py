@@ -9,6 +9,7 @@ import warnings
 from pathlib import Path
 
 import numpy as np
+from scipy import signal
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
@@ -16,7 +17,7 @@ from pairs import hourly, lagged, red, shared_band, two_lag_coherence
 
 from xprop.analysis.coherence import coherence
 from xprop.errors import DataWarning
-from xprop.kernels.coherence import Finding
+from xprop.kernels.coherence import PLAIN, Finding
 from xprop.kernels.lag_windows import lag_weights, window_moment, windowed_spectra
 from xprop.nulls import goodman
 
@@ -27,42 +28,54 @@ def row(*cells):
     print("| " + " | ".join(map(str, cells)) + " |", flush=True)
 
 
+def independent(kind, rng, shape):
+    """Two independent series `[2, record, time]`."""
+    time, pair = (
+        np.arange(shape[-1]),
+        red(rng, (2, *shape), (0.99, 0.99) if kind == "f⁻⁴" else [0.9]),
+    )
+    if kind == "25% in gaps":
+        pair[..., (time % 200 >= 155) | (time % 37 == 5)] = np.nan
+    if kind == "shared storms":
+        pair *= np.exp(np.sin(time / 50))
+    if kind in ("Butterworth low-pass", "Lanczos low-pass"):
+        pair = red(rng, (2, *shape[:-1], shape[-1] + 1000))
+        if kind == "Lanczos low-pass":
+            pair = signal.lfilter(signal.firwin(121, 0.05, window="lanczos"), 1, pair)
+        else:
+            pair = signal.sosfiltfilt(signal.butter(4, 0.05, output="sos"), pair)
+        pair = pair[..., 500:-500]
+    return map(hourly, pair)
+
+
 def levels(records):
-    """Rejections on independent series."""
+    """Rejections on independent series, and the share of records that get a warning."""
+    faults = ("f⁻⁴", "25% in gaps", "shared storms", "Butterworth low-pass", "Lanczos low-pass")
     cases = [
-        ("AR(1), 0.9", 4000, (0.9,), {"max_lag": 40}),
-        ("AR(1), 0.9", 4000, (0.9,), {}),
-        ("AR(1), 0.9", 1000, (0.9,), {"max_lag": 8}),
-        ("AR(1), 0.9", 200, (0.9,), {"max_lag": 40}),
-        ("AR(1), 0.9", 64, (0.9,), {}),
-        ("AR(1), 0.9", 1000, (0.9,), {"band": (0.1, 0.12)}),
-        ("random walk", 1000, (1,), {}),
-        ("f⁻⁴", 1000, (0.99, 0.99), {}),
-        ("AR(1), 0.9, 25% in gaps", 1000, (0.9,), {}),
-        *[("AR(1), 0.9", 1000, (0.9,), {"window": w}) for w in ("hann", "rectangular")],
-        *[
-            ("AR(1), 0.9", 1000, (0.9,), {"method": method})
-            for method in ("shift", "preflatten", "lag_window", "multitaper")
-        ],
-        *[("f⁻⁴", 1000, (0.99, 0.99), {"method": m}) for m in ("lag_window", "multitaper")],
+        ("red", 4000, {"max_lag": 40}),
+        *[("red", n, {}) for n in (1000, 64)],
+        ("red", 200, {"max_lag": 40}),
+        ("red", 1000, {"max_lag": 8}),
+        ("red", 1000, {"band": (0.1, 0.12)}),
+        ("red", 1000, {"window": "rectangular"}),
+        *[(kind, 1000, {}) for kind in faults],
+        *[("red", 1000, {"method": m}) for m in ("shift", "preflatten", *PLAIN)],
+        *[(kind, 1000, {"method": m}) for kind in ("f⁻⁴", "shared storms") for m in PLAIN],
     ]
-    row("series", "N", "options", "p < 5%", "p < 0.1%", "overall < 5%", "overall < 1%", "leaky")
-    for seed, (name, n, poles, options) in enumerate(cases):
-        x, y = red(np.random.default_rng(seed), (2, records, n), poles)
-        if "gaps" in name:
-            x[:, (np.arange(n) % 200 >= 155) | (np.arange(n) % 37 == 5)] = np.nan
-            y[np.isnan(x)] = np.nan
-        result = coherence(hourly(x), hourly(y), frequency_units="cph", **options)
-        p, overall = result.p_value, result.p_value_overall
-        pointwise = [(p < level).sum() / p.count() for level in (0.05, 0.001)]
+    warned = sum(Finding) - Finding.SHARED_LINES
+    row("series", "N", "options", "p < 5%", "p < 0.1%", "overall < 5%", "warned")
+    for seed, (kind, n, options) in enumerate(cases):
+        pair = independent(kind, np.random.default_rng(seed), (records, n))
+        result = coherence(*pair, frequency_units="cph", **options)
+        pointwise = [(result.p_value < x).sum() / result.p_value.count() for x in (0.05, 0.001)]
         row(
-            name,
-            n,
-            ", ".join(f"{key}={value}" for key, value in options.items()),
+            kind,
+            f"{n:,}",
+            ", ".join(f"`{key}={value!r}`" for key, value in options.items()),
             f"{pointwise[0]:.1%}",
             f"{pointwise[1]:.2%}",
-            *(f"{(overall < level).mean():.1%}" for level in (0.05, 0.01)),
-            f"{(result.status & Finding.LEAKAGE.value > 0).mean():.0%}",
+            f"{(result.p_value_overall < 0.05).mean():.1%}",
+            f"{(result.status & warned > 0).mean():.0%}",
         )
 
 
@@ -120,7 +133,7 @@ if __name__ == "__main__":
     studies = {study.__name__: study for study in (levels, accuracy, moments)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("study", nargs="*", default=list(studies))
-    parser.add_argument("--records", type=int, default=2000)
+    parser.add_argument("--records", type=int, default=1000)
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", DataWarning)
     for name in arguments.study:

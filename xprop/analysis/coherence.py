@@ -41,6 +41,14 @@ _ADVICE = {
         "Leakage from the strong frequencies swamps the weak ones{where}, so the estimates and "
         "p-values there are wrong. Use method='auto', which prewhitens."
     ),
+    Finding.STOP_BAND: (
+        "A series has almost no power at some frequencies{where}, as after a low-pass filter. They "
+        "hold NaN. Use the unfiltered series, or band= to select the pass band."
+    ),
+    Finding.SHARED_STORMS: (
+        "The variances of the series rise and fall together{where}, so the p-values are too small. "
+        "Use method='auto', which allows for that."
+    ),
 }
 
 
@@ -120,8 +128,8 @@ def coherence(
     Warns
     -----
     DataWarning
-        If data in memory were changed or left out, the window gave a negative spectrum, the
-        strongest lag lies beyond those searched, or a method that does not prewhiten leaks.
+        If data in memory were changed or left out, or do not suit the method: a negative spectrum,
+        a lag beyond those searched, leakage, a stop band or shared storms. See ``status``.
 
     See Also
     --------
@@ -304,8 +312,8 @@ def _review(result: xr.Dataset, smoothing: Smoothing) -> list[str]:
     status = result["status"].values
     if status.size == 1 and status.item() & Status.SINGULAR:
         raise InputError(
-            "Coherence needs two series that vary, but one is constant, or nothing but the trend "
-            "that was removed. Check the selection, and whether the instrument had stalled."
+            "Coherence needs two series that vary, but one is constant, is a pure trend, or has "
+            "no power in the band. Check the selection, and whether the instrument had stalled."
         )
     lag_window = smoothing.method != "multitaper" and smoothing.plan.missing == "auto"
     if status.size == 1 and status.item() & Status.TOO_SHORT and lag_window:

@@ -17,8 +17,9 @@ from xprop.kernels import (
     verdict,
 )
 from xprop.kernels.conditioning import condition
-from xprop.kernels.cross_spectra import FIRST_LAG_LEVEL, adaptive_estimate, is_leaky
+from xprop.kernels.cross_spectra import FIRST_LAG_LEVEL, adaptive_estimate
 from xprop.kernels.gaps import has_inner_gaps, interpolate_linearly, span
+from xprop.kernels.lag_checks import is_leaky, share_storms
 from xprop.kernels.lag_windows import Spectra, lag_weights, windowed_spectra
 from xprop.kernels.plan import Plan
 from xprop.kernels.tapers import half_bandwidth, supported, taper_blocks
@@ -26,6 +27,7 @@ from xprop.kernels.transform import eigencoefficients, remove_trend
 from xprop.nulls import goodman
 
 Method = Literal["auto", "cross_regression", "lag_window", "shift", "preflatten", "multitaper"]
+PLAIN = ("lag_window", "multitaper")  # these neither prewhiten nor look for lags
 
 # A periodogram exceeds its running median by this factor about once in 10⁷ frequencies.
 LINE_RATIO = 50
@@ -40,6 +42,8 @@ class Finding(IntFlag):
     DISTANT_LAG = 512
     SHARED_LINES = 1024
     LEAKAGE = 2048
+    STOP_BAND = 4096
+    SHARED_STORMS = 8192
 
 
 @dataclass(frozen=True)
@@ -88,10 +92,10 @@ def estimate(pair: FloatArray, used: BoolArray, bins: IntArray, smoothing: Smoot
     record = _prepare((pair / scale[:, None]).astype(complex), used, smoothing)
     analyse = _multitaper if smoothing.method == "multitaper" else _windowed
     outcome = analyse(record, bins, smoothing)
-    return outcome._replace(
-        transfer=outcome.transfer * (scale[1] / scale[0]),
-        findings=outcome.findings | Finding.SHARED_LINES * bool(record.near_line[bins].any()),
-    )
+    findings = outcome.findings | Finding.SHARED_LINES * bool(record.near_line[bins].any())
+    if smoothing.method in PLAIN and share_storms(np.where(used, record.ready.real, np.nan)):
+        findings |= Finding.SHARED_STORMS.value
+    return outcome._replace(transfer=outcome.transfer * (scale[1] / scale[0]), findings=findings)
 
 
 class _Record(NamedTuple):
@@ -115,7 +119,7 @@ def _prepare(z: ComplexArray, used: BoolArray, smoothing: Smoothing) -> _Record:
 
     # Prewhitening cuts a line out, and with it the coherence of a tide that both series hold.
     # Around such a line the plain estimate is the right one: no delay can weaken a sinusoid.
-    whitens = series.whitened or smoothing.method not in ("lag_window", "multitaper")
+    whitens = series.whitened or smoothing.method not in PLAIN
     width = int(smoothing.half_bandwidth(int(used.sum())) * used.size)
     near_line = ndimage.maximum_filter1d(_shared_lines(raw.real) & whitens, 2 * width + 1)
     return _Record(raw, series.z[0], responses, used, near_line)
@@ -169,6 +173,7 @@ def _windowed(record: _Record, bins: IntArray, smoothing: Smoothing) -> Outcome:
             return spectra
         return spectra.replaced(record.near_line, windowed_spectra(raw[0], raw[1], weights))
 
+    empty = np.zeros(bins.size, bool)
     if smoothing.method == "lag_window":
         spectra, method = restored(windowed_spectra(x, y, weights)), "lag_window"
         leaky = is_leaky(x, weights, max_lag) or is_leaky(y, weights, max_lag)
@@ -176,13 +181,15 @@ def _windowed(record: _Record, bins: IntArray, smoothing: Smoothing) -> Outcome:
         overall = spectra.zero_coherence_p_value(bins)
     else:
         (spectra, method), search = adaptive_estimate(x, y, smoothing.method, weights, max_lag)
-        findings = Finding.DISTANT_LAG * search.distant_lag
-        spectra = restored(spectra)
+        empty = (search.stop_band & ~record.near_line)[bins]
+        findings = Finding.DISTANT_LAG * search.distant_lag | Finding.STOP_BAND * bool(empty.any())
+        spectra, tested = restored(spectra), bins[~empty]
         # An estimate at chosen lags is evidence only as far as the choice was beyond chance.
-        chosen = np.maximum(spectra.zero_coherence_p_value(bins), search.p_value / SEARCH_SHARE)
-        unchosen = restored(search.spectra).zero_coherence_p_value(bins) / (1 - SEARCH_SHARE)
+        chosen = np.maximum(spectra.zero_coherence_p_value(tested), search.p_value / SEARCH_SHARE)
+        unchosen = restored(search.spectra).zero_coherence_p_value(tested) / (1 - SEARCH_SHARE)
         overall = np.minimum(np.fmin(chosen, unchosen), 1)
 
-    coherence, n = spectra.coherence()[bins], spectra.degrees_of_freedom
-    findings |= Finding.NEGATIVE_SPECTRUM * bool(np.isnan(coherence).any())
-    return Outcome(coherence, spectra.transfer()[bins], n, overall, method, findings)
+    coherence, transfer = spectra.coherence()[bins], spectra.transfer()[bins]
+    findings |= Finding.NEGATIVE_SPECTRUM * bool(np.isnan(coherence[~empty]).any())
+    coherence[empty] = transfer[empty] = np.nan
+    return Outcome(coherence, transfer, spectra.degrees_of_freedom, overall, method, findings)

@@ -8,11 +8,18 @@ mean, and NaN where they are missing.
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
-from xprop.kernels import FloatArray, IntArray
+from xprop.kernels import BoolArray, FloatArray, IntArray
+from xprop.kernels.lag_checks import stop_band, strongest_lag, variance_inflation
 from xprop.kernels.lag_windows import FEWEST_DEGREES, Spectra, lagged_products, windowed_spectra
-from xprop.kernels.stagewise import Filter, delayed, stagewise, whitening_filter
+from xprop.kernels.stagewise import (
+    Filter,
+    delayed,
+    longest_order,
+    prewhitened,
+    stagewise,
+    whitening_filter,
+)
 from xprop.nulls.goodman import debiased
 
 # The chance that independent series are given any lag at all. A lag that was chosen for its
@@ -45,19 +52,18 @@ class Search(NamedTuple):
     spectra: Spectra  # prewhitened, windowed and recoloured
     p_value: float  # of the strongest correlation among the lags searched
     distant_lag: bool  # whether a stronger one lies beyond them
+    stop_band: BoolArray  # [frequency]: where a series has no power of its own
 
 
 def adaptive_estimate(
     x: FloatArray, y: FloatArray, method: str, weights: FloatArray, max_lag: int
 ) -> tuple[Estimate, Search]:
     """Prewhiten both series, look for the lags that join them, and apply ``method``."""
-    filters = [whitening_filter(series, longest_order(x.size, max_lag)) for series in (x, y)]
-    x, y = filters[0](x), filters[1](y)
-    responses = [whiten.response(x.size) for whiten in filters]
+    (x, x_response), (y, y_response) = prewhitened(x, max_lag), prewhitened(y, max_lag)
     plain = windowed_spectra(x, y, weights)
 
     # Prewhitening can move a lag by as much as its order, which is at most max_lag.
-    reach = min(2 * max_lag, plain.n_used // 4)
+    reach = min(2 * max_lag, int(plain.n_used) // 4)
     lag, p_value = strongest_lag(x, y, reach)
     far_lag, far_p_value = strongest_lag(x, y, x.size // 2)
     distant = abs(far_lag) > reach and far_p_value < DISTANT_LAG_LEVEL
@@ -70,32 +76,15 @@ def adaptive_estimate(
         estimate = Estimate(shifted(x, y, lag, weights), "shift")
     else:
         estimate = _regress((x, y), lag, lags, method, weights, max_lag)
-    return (
-        estimate._replace(spectra=estimate.spectra.before(*responses)),
-        Search(plain.before(*responses), p_value, distant),
+    final, first = (
+        spectra.before(x_response, y_response)._replace(
+            n_used=spectra.n_used / variance_inflation(delayed(x, centre), y, weights, max_lag)
+        )
+        for spectra, centre in ((estimate.spectra, lag), (plain, 0))
     )
-
-
-def longest_order(n_samples: int, max_lag: int) -> int:
-    """The greatest lag of a prewhitening filter."""
-    return min(max_lag, int(10 * np.log10(n_samples)))
-
-
-def is_leaky(x: FloatArray, weights: FloatArray, max_lag: int) -> bool:
-    """Whether leakage outweighs the spectrum of x at a quarter of the frequencies."""
-    whiten = whitening_filter(x, longest_order(x.size, max_lag))
-    residual, response = whiten(x), whiten.response(x.size)
-    recoloured = windowed_spectra(residual, residual, weights).before(response, response).xx
-    return bool(np.mean(windowed_spectra(x, x, weights).xx > 2 * recoloured) > 0.25)
-
-
-def strongest_lag(x: FloatArray, y: FloatArray, reach: int) -> tuple[int, float]:
-    """The lag within ±reach at which white series correlate most, and its Bonferroni p-value."""
-    squares = lagged_products(x, y)[x.size - 1 - reach : x.size + reach] ** 2
-    r2 = min(squares.max() / max(np.nansum(x**2) * np.nansum(y**2), np.finfo(float).tiny), 1)
-    n_used = min(np.isfinite(x).sum(), np.isfinite(y).sum())
-    p_value = squares.size * special.betaincc(0.5, (n_used - 2) / 2, r2)
-    return int(squares.argmax()) - reach, min(float(p_value), 1)
+    return Estimate(final, estimate.method), Search(
+        first, p_value, distant, stop_band(x, y, max_lag)
+    )
 
 
 def shifted(x: FloatArray, y: FloatArray, lag: int, weights: FloatArray) -> Spectra:

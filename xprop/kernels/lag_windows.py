@@ -52,7 +52,7 @@ class Spectra(NamedTuple):
     xx: FloatArray
     yy: FloatArray
     xy: ComplexArray
-    n_used: int  # times
+    n_used: float  # times, or how many they are worth
     weights: FloatArray  # the lag window that gives the estimate its variance
 
     @property

@@ -92,3 +92,14 @@ def whitening_filter(x: FloatArray, max_order: int) -> Filter:
     target = np.where(history >= order, x, np.nan)
     fit = stagewise(target, x, np.arange(1, order + 1), level=0.05 / max(order, 1))
     return Filter(np.append(0, fit.lags), np.append(1, -fit.weights))
+
+
+def longest_order(n_samples: int, max_lag: int) -> int:
+    """The greatest lag of a prewhitening filter."""
+    return min(max_lag, int(10 * np.log10(n_samples)))
+
+
+def prewhitened(x: FloatArray, max_lag: int) -> tuple[FloatArray, ComplexArray]:
+    """The whitened ``x[time]``, and the response of the filter."""
+    whiten = whitening_filter(x, longest_order(x.size, max_lag))
+    return whiten(x), whiten.response(x.size)

@@ -89,7 +89,7 @@ def debiased(estimate: FloatArray, n: float) -> FloatArray:
 
 
 def mean_coherence_sf(
-    mean: float, share: float, weights: FloatArray, K0: float, n_used: int
+    mean: float, share: float, weights: FloatArray, K0: float, n_used: float
 ) -> float:
     """Test zero coherence by its ``mean`` over a ``share`` of all frequencies (section 3.5).
 
