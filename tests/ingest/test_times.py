@@ -154,7 +154,7 @@ def test_row_order(rows, gaps, note, chunks, no_compute):
 def test_rows_without_a_time_are_left_out():
     series = read_currents(mooring().assign_coords(time=TIMES.where(HOURS != 7)))
     assert_reads(series, with_gaps(7))
-    assert "1 of 48 rows, for having no time" in series.notes[0]
+    assert "1 row with no time" in series.notes[0]
 
 
 def test_conflicting_rows_are_refused_in_memory_and_a_gap_under_dask():

@@ -138,9 +138,9 @@ def arrange(
     width = math.prod(sizes)
     series = series_numbers(columns) if columns else np.zeros_like(slots)
     rows = np.flatnonzero((slots >= 0) & (series >= 0))
-    if unlabelled := np.count_nonzero(slots >= 0) - rows.size:
+    if unlabelled := int(np.count_nonzero(slots >= 0)) - rows.size:
         keys = " or ".join(str(column.name) for column in columns)
-        notes.append(f"Left out {unlabelled:,} of {slots.size:,} rows, for having no {keys}.")
+        notes.append(f"Left out {unlabelled:,} row{'s' * (unlabelled > 1)} with no {keys}.")
     cells = slots[rows] * width + series[rows]
     order = np.argsort(cells, kind="stable")
     rows, cells = rows[order], cells[order]

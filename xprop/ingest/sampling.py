@@ -75,7 +75,7 @@ def fit_grid(clock: Clock, series: np.ndarray | None = None) -> Grid:
     slots[timed] = places[inverse]
     notes = list(grid.notes)
     if untimed := stamps.size - timed.size:
-        notes.append(f"Left out {untimed:,} of {stamps.size:,} rows, for having no time.")
+        notes.append(f"Left out {untimed:,} row{'s' * (untimed > 1)} with no time.")
     if absent := grid.size - 1 - np.count_nonzero(np.diff(places)):
         notes.append(f"Filled absent times with NaN ({absent:,} of {grid.size:,}).")
     in_place = np.array_equal(slots, np.arange(grid.size))
