@@ -1,0 +1,113 @@
+"""Results as files, written whole or not at all."""
+
+import os
+import secrets
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from xprop.errors import InputError, import_extra
+from xprop.report.plot import plot
+
+
+@contextmanager
+def whole_file(path: Path) -> Iterator[Path]:
+    """Give a hidden name to write to, which becomes `path` only if the block succeeds."""
+    partial = path.with_name(f".{path.name}.{secrets.token_hex(4)}.partial")
+    try:
+        yield partial
+        # Without this, a power cut can keep the new name and lose the contents.
+        with partial.open("r+b") as file:
+            os.fsync(file.fileno())
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def remove_partials(folder: Path, names: set[str]) -> None:
+    """Delete what killed processes left behind while they were writing these files."""
+    for partial in folder.glob(".*.partial"):
+        if partial.name[1:].rsplit(".", 2)[0] in names:
+            partial.unlink(missing_ok=True)
+
+
+def check_outputs(source: Path, output: Path | None, figure: Path | None) -> None:
+    """Refuse, before any work is done, what `save` cannot or must not write."""
+    for path, suffixes in [(output, (".nc", ".csv")), (figure, (".png", ".pdf", ".svg"))]:
+        if path is None:
+            continue
+        same = path.exists() and source.exists() and path.samefile(source)
+        if same or source.resolve() in path.resolve().parents:
+            raise InputError(f"Writing {str(path)!r} would change the input. Choose another name.")
+        if path.suffix.lower() not in suffixes or path.is_dir():
+            raise InputError(
+                f"{str(path)!r} must name a file that ends in {' or '.join(suffixes)}."
+            )
+        if not path.parent.is_dir() or not os.access(path.parent, os.W_OK):
+            raise InputError(
+                f"Cannot write in {str(path.parent)!r}. Create it, or choose another folder."
+            )
+    if figure:
+        import_extra("matplotlib", "plot")
+
+
+def save(result: xr.Dataset, output: Path | None, figure: Path | None, **style: Any) -> None:
+    """Write the test's result as netCDF or CSV, and its figure. If one fails, neither appears."""
+    with ExitStack() as stack:
+        if output and output.suffix.lower() == ".csv":
+            write_csv(frequency_table(result), stack.enter_context(whole_file(output)))
+        elif output:
+            write_netcdf(result, stack.enter_context(whole_file(output)))
+        if figure:
+            drawn, _ = plot(result, **style)
+            stack.callback(import_extra("matplotlib.pyplot", "plot").close, drawn)
+            partial = stack.enter_context(whole_file(figure))
+            drawn.savefig(partial, format=figure.suffix[1:].lower(), dpi=150)
+
+
+def write_netcdf(result: xr.Dataset, path: Path) -> None:
+    """Save a result with every variable, the complex ones included."""
+    try:
+        result.to_netcdf(path, engine="netcdf4", auto_complex=True)
+    except RuntimeError as error:  # how the netCDF library reports a full disk, among others
+        raise OSError(f"Cannot write netCDF in {str(path.parent)!r}: {error}.") from None
+
+
+def frequency_table(result: xr.Dataset) -> pd.DataFrame:
+    """A row for each frequency of each record, with a column for each canonical coherency."""
+    rows = [dim for dim in result["reject"].dims if dim != "frequency"] + ["frequency"]
+    table = result[[name for name, x in result.data_vars.items() if set(x.dims) <= set(rows)]]
+    for mode in result["mode"].values:
+        table[f"canonical_coherency_{mode}"] = result["canonical_coherency"].sel(
+            mode=mode, drop=True
+        )
+    frame = table.to_dataframe(dim_order=rows).reset_index()
+    frame = frame[list(dict.fromkeys([*rows, "period", *frame.columns]))]
+    return frame.rename(
+        columns={
+            name: f"{name} ({result[name].units})" for name in ("frequency", "period", "bandwidth")
+        }
+    )
+
+
+def write_csv(table: pd.DataFrame, path: Path) -> None:
+    """Save a table so that a spreadsheet shows its text as text, never as a formula."""
+    text = {
+        name: column.map(_inert) for name, column in table.items() if column.dtype.kind in "OSU"
+    }
+    table = table.assign(**{str(name): column for name, column in text.items()})
+    # With \r\n as the line end, a cell that holds either character is quoted.
+    table.rename(columns=_inert).to_csv(
+        path, index=False, lineterminator="\r\n", errors="backslashreplace"
+    )
+
+
+def _inert(cell: object) -> object:
+    if isinstance(cell, bytes):
+        cell = cell.decode(errors="replace")
+    risky = isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@"))
+    return f"'{cell}" if risky else cell
