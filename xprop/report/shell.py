@@ -23,6 +23,9 @@ _PHRASES = {
     r"(Select fewer|Leave it out),": r"\1 with --depths,",
     r"\.coarsen\(\) (?:it first|the time axis)": "shorten it with --start and --end",
     r"Select another level with \.sel\(.*?\)": "The output file holds every level",
+    r"with \.sel\b": "with --start and --end",
+    r"with (\.[a-z])": r"with xarray's \1",
+    r", a timedelta or a pint quantity": "",
     r"see\s+bands\(\)\s+for\s+all": "save the result with -o for all",
     r"\bfrequency_units\b(?!=)": "--frequency-units",
 }
