@@ -5,6 +5,9 @@ import dask
 import pytest
 from hypothesis import settings
 
+# Test processes run side by side, and small matrices gain nothing from threads.
+os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MPLBACKEND="agg")
+
 settings.register_profile("seeded", derandomize=True, max_examples=25, deadline=None, database=None)
 settings.load_profile("seeded")
 

@@ -13,6 +13,7 @@ from xprop.analysis.scan import scan
 from xprop.analysis.spectral_matrix import spectral_matrix
 from xprop.analysis.vectors import vector_propriety_test
 from xprop.analysis.whiteness import whiteness_level, whiteness_test
+from xprop.batch import run_batch
 from xprop.errors import DataWarning, InputError
 from xprop.ingest.files import open_currents
 from xprop.ingest.series import currents
@@ -31,11 +32,12 @@ __all__ = [
     "currents",
     "leading_modes",
     "null_distribution",
-    "plot",
     "open_currents",
+    "plot",
     "power",
     "propriety_test",
     "rotary_spectra",
+    "run_batch",
     "scan",
     "simulate",
     "spectral_matrix",

@@ -109,10 +109,13 @@ def _changes(
     if (which := having(Status.CHANNELS_DROPPED)).any():
         count = (records.p - usage["n_channels"])[which].sum() if "n_channels" in usage else 0
         counted = f"{count:,} " if count and "channel_set" not in result.dims else ""
-        notes.append(
-            f"Left out {counted}empty, constant or poorly covered channel(s)"
-            f"{among(Status.CHANNELS_DROPPED)}: see channel_used."
-        )
+        where = among(Status.CHANNELS_DROPPED)
+        if status.size == 1 and records.channel_dim and "channel_used" in usage:
+            names = records.series.values[records.channel_dim].values[
+                ~usage["channel_used"].ravel()
+            ]
+            where = f": {records.channel_dim} {', '.join(map(str, names))}"
+        notes.append(f"Left out {counted}empty, constant or poorly covered channel(s){where}.")
     if (which := having(Status.GAPS_INTERPOLATED)).any():
         counted = f"{usage['_interpolated'][which].sum():,} " if "_interpolated" in usage else ""
         notes.append(

@@ -52,7 +52,7 @@ def propriety_test(
 
     The series z = u + iv at p depths is *proper* at frequency f if its anticlockwise part is
     uncorrelated with its clockwise part. On a complete record the defaults give the statistic of
-    Chandna and Walden [1]_, with its exact null distribution.
+    Chandna and Walden (2016), with its exact null distribution.
 
     Parameters
     ----------
@@ -121,8 +121,8 @@ def propriety_test(
 
     References
     ----------
-    .. [1] Chandna, S. and Walden, A. T. (2016). A frequency domain test for propriety of
-       complex-valued vector time series. IEEE Transactions on Signal Processing.
+    Chandna, S. and Walden, A. T. (2016). A frequency domain test for propriety of
+    complex-valued vector time series. IEEE Transactions on Signal Processing.
 
     Examples
     --------

@@ -82,7 +82,7 @@ def scan(
 
 def _runs(channels: xr.DataArray, size: int | None) -> dict[str, IntArray]:
     """Runs of neighbours by label: of this ``size``, or else of every size from the top."""
-    order, names = _top_down(channels), _names(channels)
+    order, names = top_down(channels), _names(channels)
     if size is None:
         runs = [order[:stop] for stop in range(1, order.size + 1)]
     elif size <= order.size:
@@ -129,7 +129,7 @@ def _names(channels: xr.DataArray) -> np.ndarray:
     return np.array(names if unique else [f"{name} ({i})" for i, name in enumerate(names)], object)
 
 
-def _top_down(channels: xr.DataArray) -> IntArray:
+def top_down(channels: xr.DataArray) -> IntArray:
     """Positions from the surface down; as stored, if the coordinate does not tell which is up."""
     values = channels.values
     words = f"{channels.name} {channels.attrs.get('standard_name', '')}".lower()

@@ -139,7 +139,8 @@ def whiteness_test(
     result = labels.finish(result, [records], "whiteness_test", arguments, LIGGETT, notes=notes)
     # Set last, because the usual advice for this flag is an argument that this test lacks.
     flag = uneven.data * np.int16(Status.INTERMITTENT)
-    return result.assign(status=result["status"].copy(data=result["status"].data | flag))
+    result.variables["status"].data = result.variables["status"].data | flag
+    return result
 
 
 def whiteness_level(n_samples: int, p: int, divisions: int | Sequence[int]) -> float:

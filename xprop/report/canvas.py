@@ -12,7 +12,7 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from xprop.analysis.scan import _top_down
+from xprop.analysis.scan import top_down
 from xprop.kernels import FloatArray, IntArray
 from xprop.report import landmarks, wording
 from xprop.report.bands import Criterion, adjoining
@@ -226,7 +226,7 @@ def half_step(frequency: FloatArray) -> float:
 
 def record_order(result: Result) -> IntArray:
     """The records from the top of a figure down: depths from the surface, others as stored."""
-    orders = [_top_down(result.ds[dim]) for dim in result.batch]
+    orders = [top_down(result.ds[dim]) for dim in result.batch]
     return np.arange(result.size).reshape(*result.batch.values() or [1])[np.ix_(*orders)].ravel()
 
 

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import BoundaryNorm, ListedColormap
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from xprop.analysis.scan import _top_down
+from xprop.analysis.scan import top_down
 from xprop.errors import InputError
 from xprop.report import bands, wording
 from xprop.report.canvas import (
@@ -161,7 +161,7 @@ def vertical_structure(canvas: Canvas, frequency: float) -> None:
         )
 
     size, phase = canvas.panels([3.4], 2, sharey=True)
-    order = _top_down(result.ds[channel])
+    order = top_down(result.ds[channel])
     levels = result.coordinate(channel)[order]
     numeric = levels.dtype.kind in "fiu"
     y = levels if numeric else np.arange(levels.size)

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from xprop.analysis.outcome import RED_EDGE
 from xprop.kernels import FloatArray, IntArray
 from xprop.kernels.verdict import q_values
 from xprop.report import bands, wording
@@ -61,6 +62,14 @@ def across_frequencies(result: Result, criterion: Criterion, latitude: Latitude)
         notes.append(
             f"By p-value, {100 * alpha:g}% of the frequencies reject by chance, in runs that look "
             "like bands. The default, criterion='q_value', allows for that."
+        )
+    edge = RED_EDGE * result.values("bandwidth")[found.index]
+    red = (found["peak_frequency"].abs() <= edge).any()
+    if red and result.ds.attrs.get("robust") != "true":
+        notes.append(
+            f"A band peaks within {RED_EDGE:g} bandwidths of zero frequency, where a red spectrum "
+            "raises false alarms. Do not rely on it"
+            f"{' unless robust=True finds it too' * (terms is PROPRIETY)}."
         )
     tidal = ~found["near"].isin(["", "inertial"])
     if terms is PROPRIETY and "tides" not in result.ds.attrs and tidal.any():
