@@ -131,6 +131,7 @@ def test_dates_in_one_column(read, date):
     [
         ("Date,Time", "%d/%m/%Y,%H:%M"),
         ("Uhrzeit,Datum", "%H:%M:%S,%d.%m.%Y"),
+        ("date,time,half", "%m/%d/%Y,%I:%M,%p"),
         ("date,hour", "%Y-%m-%d,%H"),
         ("YYYYMMDD,HHMM", "%Y%m%d,%H%M"),
         ("year,month,day,hour,minute,second", "%Y,%m,%d,%H,%M,%S"),
@@ -155,6 +156,24 @@ def test_offsets_from_utc_are_applied(read, date):
 def test_time_as_numbers_with_units(read):
     z = read("time (hours since 2021-03-11),u,v\n0,1,2\n6,3,4\n12,5,6\n")
     np.testing.assert_array_equal(z.time, TIME[:3])
+
+
+@pytest.mark.parametrize("label", ["time", "date time"])
+def test_am_and_pm_between_spaces(read, label):
+    check(read(wide("%m/%d/%Y %I:%M %p", time=label).replace(",", " ")))
+
+
+@pytest.mark.parametrize("label", ["hours", "time_h", "t (h)"])
+def test_elapsed_time_is_not_taken_from_the_temperature(read, label):
+    z = read(f"T,{label},u,v\n8.1,0,1,2\n8.2,6,3,4\n8.3,12,5,6\n")
+    assert z.time.values.tolist() == [0, 6, 12]
+    assert z.time.units in ("h", "hour")
+
+
+def test_numbers_in_names_are_levels_unless_they_are_codes(read):
+    rows = "\n2021-03-11,1,2,3,4\n2021-03-12,5,6,7,8\n"
+    assert read(f"time,UCUR_1,VCUR_1,UCUR_2,VCUR_2{rows}").sel(bin=2)[0] == 3 + 4j
+    assert read(f"time,u_1205,v_1206,w_1204,T_28{rows}").values.tolist() == [1 + 2j, 5 + 6j]
 
 
 def test_spreadsheet_day_numbers_are_not_guessed(read):
@@ -196,6 +215,7 @@ def test_thousands_are_not_guessed(read, mark):
     "label",
     [
         "{name}{depth}m",
+        "{name}-{depth}m",
         "{name} {depth} m",
         "{name} ({depth} m)",
         "{depth}m_{name}",
@@ -285,6 +305,8 @@ def test_a_table_with_no_time(read):
         (long()[:-12], "Line 25 has 2 cells.*cut short"),
         (long(header=""), "no header.*columns="),
         ("time,u,v\n", "no header"),
+        ("time,u,v\n23:00,1,2\n00:00,3,4\n", "no column holds the date"),
+        ("date time u v\n2021-03-11 00:00 1 2 3\n", "Line 2 has 5 cells"),
         (long(header="time,u,u,v"), "Two columns are called 'u'"),
         (wide().replace("v_1200m", "v_1300m"), "no column of 'u' for level 1300"),
         (wide().replace("(cm/s)", "(m/s)", 1), "must share units"),

@@ -20,6 +20,7 @@ CLOCK = re.compile(
     r"(?:Z|UTC|GMT)?(?:([-+]\d\d):?(\d\d)?)?",
     re.I,
 )
+HALF_DAY = re.compile(r"[AP]M\s*$", re.I)
 _DATE_AND_CLOCK = re.compile(rf"({_DATE})[T_, ]*(.*)", re.I | re.S)
 # The length in seconds, the number of the first, and the largest number.
 _COUNTS = {

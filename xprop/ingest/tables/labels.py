@@ -16,9 +16,10 @@ _TRAILING_UNITS = re.compile(
     r"|deg(?:rees?)?_?(?:t|true)?)$",
     re.I,
 )
+_ELAPSED_TIME = re.compile(r"(time|t)[_ ](s|sec|seconds|min|minutes|h|hr|hours|d|days)", re.I)
 _QUALIFIER = re.compile(r"(from|to|towards?|east|north)(ward)?|-?[\d.,]+ ?m", re.I)
 _LEVEL = re.compile(
-    r"(?P<before>\D*?)[_ @#.]*(?:at[_ ]|bin[_ ]?|cell[_ ]?|\d+_(?=[\d.,]+ ?m))?"
+    r"(?P<before>\D*?)(?:-|[_ @#.]*)(?:at[_ ]|bin[_ ]?|cell[_ ]?|\d+_(?=[\d.,]+ ?m))?"
     r"(?P<level>-?\d+(?:[.,p]\d+)?)(?P<metres>[_ ]?m(?![a-z]))?(?P<after>\D*)",
     re.I,
 )
@@ -46,6 +47,8 @@ def split_units(label: str) -> tuple[str, str]:
             name = f"{name}_{inside}"
         else:
             units = inside
+    if not units and (elapsed := _ELAPSED_TIME.fullmatch(name)):
+        return elapsed[1], elapsed[2]
     found = _TRAILING_UNITS.search(name)
     # In "u_10_m" the m belongs to the depth.
     if found and not units and not (found[1].lower() == "m" and name[found.start() - 1].isdigit()):

@@ -12,7 +12,8 @@ from dataclasses import dataclass
 import pandas as pd
 
 from xprop.errors import InputError
-from xprop.ingest.tables.dates import CLOCK, DATE
+from xprop.ingest.tables.dates import CLOCK, DATE, HALF_DAY
+from xprop.ingest.tables.labels import split_units, time_parts
 from xprop.ingest.tables.numbers import MISSING, NUMBER, decimal_marks
 
 _SEPARATORS = ("\t", ";", "|", ",", " ")
@@ -136,7 +137,7 @@ def _are_units(line: str, cells: list[str], labels: list[str]) -> bool:
     """Tell a row of units from a comment that follows the header."""
     speed = any(re.search(r"m.?s|kn|kt|deg", cell, re.I) and len(cell) < 25 for cell in cells)
     if re.match(rf"\s*{_COMMENT}", line) and len(cells) != len(labels):
-        return speed and all(len(cell) < 6 for cell in cells) and len(cells) > 5  # older NDBC files
+        return set(cells) == {"m", "degT", "cm/s"}  # older NDBC files give none for the date
     return speed or len(cells) == len(labels)
 
 
@@ -151,9 +152,13 @@ def _layout(
     if separator == " ":
         # Spaces cannot show an empty cell; the time is the column that goes without units.
         units = [""] * (len(labels) - len(units)) + units if units else units
-        # "2021-03-10 06:00" is two cells under one label.
-        for i in range(1, min(len(row), len(labels) + 1)):
-            if len(row) > len(labels) and DATE.fullmatch(row[i - 1]) and CLOCK.fullmatch(row[i]):
+        # "2021-03-10 6:00 PM" is three cells under one or two labels.
+        for i in range(1, min(len(row), len(labels) + 2)):
+            clock = DATE.fullmatch(row[i - 1]) and CLOCK.fullmatch(row[i])
+            unlabelled = clock and not any(
+                time_parts([split_units(x)[0] for x in labels[i : i + 1]])
+            )
+            if len(row) > len(labels) and (unlabelled or HALF_DAY.match(row[i])):
                 labels, units = [*labels[:i], "clock", *labels[i:]], [*units[:i], "", *units[i:]]
     width = len(labels)
     return Layout(separator, labels, (units + [""] * width)[:width], row, lines, start)

@@ -25,19 +25,25 @@ def read_time(
     clocks = [column for column in table if column.name and column.looks_like(dates.CLOCK)]
     others = [column for column in table if column not in clocks]
     written = [column for column in others if column.looks_like(dates.DATE)]
-    labelled = [column for column in others if part_of[column] == "time"]
-    labelled = [c for c in labelled if c.name.lower() != "t"] or labelled  # T may be temperature
+    # `T` is as often a temperature, and so can `t` be if anything else tells the time.
+    labelled = [c for c in others if part_of[c] == "time" and c.name.lower() != "t"]
+    elapsed = [c for c in others if part_of[c] in _ELAPSED] or [c for c in others if c.name == "t"]
     candidates = (
         [column for column in others if column.name == dim]
         or [column for column in written if column in labelled]
         or written
-        or ([] if calendar else labelled or [c for c in others if part_of[c] in _ELAPSED])
+        or ([] if calendar else labelled or elapsed)
     )
     if len(candidates) > 1:
         both = " and ".join(repr(column.name) for column in candidates)
         raise InputError(f"{both} may each be the time. Name one: dim={candidates[0].name!r}.")
 
     if not candidates:
+        if clocks and not calendar:
+            raise InputError(
+                f"{clocks[0].name!r} holds times of day, but no column holds the date. Add one; "
+                "or if no row is absent, give this one an empty name in columns=, and give dt=."
+            )
         if not calendar:
             return None, []
         time, used = _from_calendar(parts)
@@ -56,7 +62,9 @@ def read_time(
                 "Leave one out, by giving it an empty name in columns=."
             )
         if clocks:
-            time, used = time + dates.parse_clocks(clocks[0].texts()), used + clocks
+            texts, halves = clocks[0].texts(), [c for c in table if c.looks_like(dates.HALF_DAY)]
+            texts = (texts + " " + halves[0].texts()).dropna() if halves else texts
+            time, used = time + dates.parse_clocks(texts), used + clocks
         else:
             packed = sorted(parts.keys() & {"hhmm", "hhmmss"})[-1:]
             for part in packed or [p for p in ("hour", "minute", "second") if p in parts]:

@@ -1,5 +1,6 @@
 """Columns such as u_10m and u_20m, gathered into one variable with a vertical dimension."""
 
+from collections import Counter
 from collections.abc import Mapping
 
 import numpy as np
@@ -17,10 +18,11 @@ def stack_levels(ds: xr.Dataset, roles: Mapping[str, str]) -> xr.Dataset:
     role = roles.get
     groups: dict[str, dict[float, str]] = {}
     in_metres = set()
-    for name in map(str, ds.data_vars):
-        if role(name) or not (split := split_level(name)):  # u_1205 is an EPIC code, not a depth
-            continue
-        stem, level, metres = split
+    numbered = {name: split for name in map(str, ds.data_vars) if (split := split_level(name))}
+    siblings = Counter(stem.lower() for stem, _, _ in numbered.values())
+    for name, (stem, level, metres) in numbered.items():
+        if role(name) == "depth" or (role(name) and siblings[stem.lower()] == 1):
+            continue  # u_1205 is an EPIC code
         stem = next((known for known in groups if known.lower() == stem.lower()), stem)
         if role(stem) and level in groups.get(stem, {}):
             raise InputError(
@@ -37,10 +39,11 @@ def stack_levels(ds: xr.Dataset, roles: Mapping[str, str]) -> xr.Dataset:
         len(levels) == 1 and not any(in_metres) and NDBC_DEPTH not in map(str.upper, groups)
     ):
         return ds
-    if plain := [name for name in map(str, ds.data_vars) if role(name) in map(role, velocities)]:
-        numbered = next(iter(groups[velocities[0]].values()))
+    rest = set(map(str, ds.data_vars)).difference(*(names.values() for names in groups.values()))
+    if plain := sorted(name for name in rest if role(name) in map(role, velocities)):
+        example = next(iter(groups[velocities[0]].values()))
         raise InputError(
-            f"The table has both {plain[0]!r} and numbered columns such as {numbered!r}. "
+            f"The table has both {plain[0]!r} and numbered columns such as {example!r}. "
             "Leave one set out, by giving its columns empty names in columns=."
         )
 
