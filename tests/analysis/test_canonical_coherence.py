@@ -81,3 +81,18 @@ def test_refusals(rng):
         canonical_coherence(x[0], 0 * y[0].real)
     with pytest.raises(InputError, match="differ along 'record'"):
         canonical_coherence(x.assign_coords(record=[1, 2]), y.assign_coords(record=[2, 1]))
+
+
+def test_shared_storms_are_noticed_and_mended(rng):
+    storms = np.where(np.arange(1440) % 360 < 72, np.sqrt(10), 1)[:, None]
+    x, y = (o.label(storms * o.red(rng, 10, 1440, 2, memory=0.7)) for _ in range(2))
+    with pytest.warns(DataWarning, match="10 of 10 records.*robust=True"):
+        canonical_coherence(x, y)
+    result = canonical_coherence(x, y, robust=True)
+    assert abs(o.rate(result) - 0.05) < 3 * o.binomial_error(0.05, o.independent_trials(result))
+
+
+def test_a_dimension_cannot_be_channels_in_one_series_and_batch_in_the_other(rng):
+    x = o.label(o.white(rng, 2, 200, 3))
+    with pytest.raises(InputError, match="Rename"):
+        canonical_coherence(x, x[0], channel_dim="record")

@@ -5,6 +5,7 @@ import oceans as o
 import pytest
 import xarray as xr
 from numpy.testing import assert_allclose
+from scipy import signal
 
 import xprop
 from xprop import DataWarning, InputError
@@ -245,3 +246,73 @@ def test_real_records_with_gaps(real_data, name):
         result = o.quietly(data.propriety.test, tides="auto", robust=True)
         assert 0 <= result.p_value_overall <= 1
         assert result.M.notnull().mean() > 0.8
+
+
+@pytest.mark.parametrize(
+    "taps",
+    [
+        np.convolve(np.convolve(np.ones(24), np.ones(24)), np.ones(25)),
+        signal.firwin(121, 1 / 40, window="lanczos", fs=1),
+        signal.lfilter(*signal.butter(8, 1 / 33, fs=1), np.arange(800) == 0),
+    ],
+    ids=["Godin", "Lanczos", "Butterworth"],
+)
+def test_a_low_passed_record_is_noticed_even_when_robust(rng, taps):
+    z = signal.lfilter(taps, 1, o.red(rng, 3000, 2, memory=0.8), axis=0)[800:]
+    with pytest.warns(DataWarning, match="only the pass band"):
+        result = o.label(z).propriety.test(robust=True)
+    assert "only the pass band" in " ".join(result.propriety.summary().split())
+
+
+@pytest.mark.parametrize("n", [200, 3000])
+def test_whitened_records_are_rarely_flagged(rng, n):
+    z = o.with_long_gaps(rng, o.red(rng, 60, n, 6), 0.1)
+    for robust in (False, True):
+        assert (run(z, robust=robust).status & INTERMITTENT > 0).mean() < 0.05
+
+
+@pytest.mark.parametrize("every", [2, 3])
+def test_a_stretch_that_was_sampled_slowly_is_left_out(rng, every):
+    z, time = o.red(rng, 20, 1440, 2), np.arange(1440)
+    z[:, (time > 840) & (time % every > 0)] = np.nan
+    result = run(z)
+    assert (abs(result.n_samples - 841) <= 1).all()
+    assert_level(o.rate(result), o.independent_trials(result))
+
+
+@pytest.mark.parametrize("detrend", ["mean", "linear"])
+@pytest.mark.parametrize("hours_on", [24, 6])
+def test_m_does_not_depend_on_the_size_of_a_named_tide(rng, detrend, hours_on):
+    z, time = o.red(rng, 480, 2), np.arange(480)[:, None]
+    z[time[:, 0] % 24 >= hours_on] = np.nan
+    tide = 100 * sum(np.cos(2 * np.pi * line * time + 1) for line in LINES)
+    without, with_tide = (run(x, tides=LINES, detrend=detrend).M for x in (z, z + tide))
+    assert_allclose(with_tide, without, rtol=1e-6)
+
+
+def test_auto_finds_a_tide_in_a_record_with_no_neighbouring_samples(rng):
+    z = o.with_tides(rng, o.red(rng, 2000, 2), names=["M2"])
+    z[np.arange(2000) % 4 > 0] = np.nan
+    assert run(z, tides="auto").tide_removed.sel(constituent="M2")
+
+
+def test_the_summary_names_unresolved_tides_and_doubts_the_red_edge(rng):
+    z = o.with_tides(rng, o.red(rng, 480, 6, memory=0.999), names=["M2"])
+    text = " ".join(run(z, 24, tides="auto").propriety.summary().split())
+    assert "too short to tell N2" in text
+    assert "where a red spectrum raises false alarms" in text
+
+
+def test_recurring_gaps_are_pointed_out_and_random_ones_are_not(rng):
+    z = o.red(rng, 1200, 2)
+    with pytest.warns(DataWarning, match="recur about every 24 samples"):
+        o.label(np.where(np.arange(1200)[:, None] % 24 < 16, z, np.nan)).propriety.test()
+    with pytest.warns(DataWarning, match="^(?!.*recur)"):
+        o.label(o.with_scattered_gaps(rng, o.with_long_gaps(rng, z, 0.2), 0.3)).propriety.test()
+
+
+def test_the_lowest_frequencies_count_in_the_verdict_unless_the_spectrum_is_red(rng):
+    flat = run(o.with_improper_band(rng, 40, 720, 3, (0.008, 0.02), 0.95))
+    assert (flat.p_value_overall < 0.05).mean() > 0.7
+    red = run(o.red(rng, 100, 500, 6), 24)
+    assert (red.p_value_overall < 0.05).mean() < 0.05 + 3 * o.binomial_error(0.05, 100)

@@ -42,6 +42,8 @@ def test_the_sets_share_one_transform(z, monkeypatch):
 
 def test_the_top_is_the_top_however_the_depths_are_stored(z):
     assert z.isel(depth=slice(None, None, -1)).propriety.scan().channel_set[1] == "10 to 20"
+    upside_down = z.isel(depth=slice(None, None, -1)).rename(depth="pressure")
+    assert upside_down.propriety.scan().channel_set[1] == "10 to 20"
     z = z.rename(depth="height")
     z.height.attrs = {"positive": "up", "units": "m"}
     assert z.propriety.scan().channel_set[1] == "40 to 30"

@@ -18,6 +18,7 @@ from xprop.kernels import ComplexArray
 from xprop.kernels.conditioning import condition
 from xprop.kernels.gaps import Missing, group_records
 from xprop.kernels.plan import Engine, Plan
+from xprop.kernels.status import Status
 from xprop.kernels.tapers import Taper, taper_blocks
 from xprop.kernels.transform import Detrend, eigencoefficients
 from xprop.nulls.statistic import Null, null_distribution
@@ -38,6 +39,7 @@ def canonical_coherence(
     null: Null = "exact",
     taper: Taper = "sine",
     detrend: Detrend = "mean",
+    robust: bool = False,
     missing: Missing = "auto",
     band: Band = None,
     frequency_units: str = "cpd",
@@ -62,7 +64,7 @@ def canonical_coherence(
         dimension of each, or one named ``channel``. False takes each series alone.
     u, v : str, optional
         The names of the velocities in `data`, and in `other` if it has them too.
-    dt, qc, alpha, null, taper, detrend, missing, band, frequency_units, engine
+    dt, qc, alpha, null, taper, detrend, robust, missing, band, frequency_units, engine
         As for `propriety_test`. `band` is signed if the frequencies are.
 
     Returns
@@ -82,7 +84,13 @@ def canonical_coherence(
     """
     arguments = {**locals(), "data": None, "other": None}
     options.check_options(
-        qc=qc, null=null, taper=taper, detrend=detrend, missing=missing, engine=engine
+        qc=qc,
+        robust=robust,
+        null=null,
+        taper=taper,
+        detrend=detrend,
+        missing=missing,
+        engine=engine,
     )
     own = _read(data, dim, u, v, dt, qc)
     named = isinstance(other, xr.Dataset) and u in other and v in other
@@ -106,7 +114,7 @@ def canonical_coherence(
     bins = options.select_band(bins, band, first.n_times, units)
     options.check_size(K, p + q, bins.size)
     levels = options.check_alpha(alpha)
-    plan = Plan(K, bins, taper, detrend, missing, alpha=levels, null=null, engine=engine)
+    plan = Plan(K, bins, taper, detrend, missing, robust, alpha=levels, null=null, engine=engine)
 
     outputs = outcome.outputs(plan, units)
     outputs["n_channels_other"] = Output("number of the other's channels used", dtype=np.int32)
@@ -163,6 +171,10 @@ def _test_block(
         p = int((group.channels < x.shape[1]).sum())
         own, theirs = slice(p), slice(p, None)
         note_usage(out, replace(group, channels=group.channels[own]), values)
+        # The null holds as long as either series is fit for the test.
+        unfit = series.is_unfit(coefficients, plan)
+        both_unfit = unfit[:, own].any(-1) & unfit[:, theirs].any(-1)
+        out["status"][group.records[both_unfit]] |= Status.INTERMITTENT.value
         deficient = series.is_rank_deficient(own) | series.is_rank_deficient(theirs)
         pair = coefficients[:, own], coefficients[:, theirs]
         outcome.decide(

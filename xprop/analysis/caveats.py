@@ -10,7 +10,7 @@ import xarray as xr
 from xprop.analysis.records import CHANNEL, Arrays, Output, Records
 from xprop.errors import InputError, warn_once
 from xprop.kernels import ComplexArray
-from xprop.kernels.gaps import Group
+from xprop.kernels.gaps import Group, gap_period
 from xprop.kernels.status import Status
 
 STATUS = Output(
@@ -28,29 +28,39 @@ USAGE = {
     "channel_used": Output("whether the channel was used", (CHANNEL,), bool),
     "status": STATUS,
     "_interpolated": Output("number of values interpolated", dtype=np.int32),
+    "_gap_period": Output("number of samples after which gaps recur"),
 }
 
-ADVICE = {
-    Status.INTERMITTENT: (
-        "The record is intermittent (its variance changes with time, or its spectrum falls below "
-        "what the tapers leak), so the plain test raises too many false alarms. Use robust=True, "
-        "and tides='auto' with it if there are tides."
-    ),
-    Status.SINGULAR: (
-        "The channels are singular: one is constant, or repeats a mixture of the others. "
-        "Leave it out, or test each channel alone with channel_dim=False."
-    ),
-}
+SINGULAR = (
+    "The channels are singular: one is constant, or repeats a mixture of the others. "
+    "Leave it out, or test each channel alone with channel_dim=False."
+)
 
 
-def note_usage(out: Arrays, group: Group, z: ComplexArray) -> None:
-    """Write the `USAGE` variables of a group that is analysed; ``z`` is its part of the input."""
+def unfit_advice(robust: bool) -> str:
+    """What the flag ``intermittent`` means, and what to do about it."""
+    if robust:
+        return (
+            "Even with robust=True the record is intermittent or far from white, so the test "
+            "raises too many false alarms. If it was filtered, test only the pass band, with "
+            "band=. If it has tides, use tides='auto'."
+        )
+    return (
+        "The record is intermittent (its variance changes with time, or its spectrum is too "
+        "steep for the tapers), so the plain test raises too many false alarms. Use robust=True."
+    )
+
+
+def note_usage(out: Arrays, group: Group, z: ComplexArray | None = None) -> None:
+    """Write the `USAGE` variables of a group; ``z`` is its input, where the gaps stay in place."""
     out["n_channels"][group.records] = group.channels.size
     out["n_samples"][group.records] = group.n_samples
     out["channel_used"][np.ix_(group.records, group.channels)] = True
     out["status"][group.records] |= group.status.value
-    if Status.GAPS_INTERPOLATED in group.status:
+    if z is not None and group.status & (Status.GAPS_INTERPOLATED | Status.GAPS_SKIPPED):
         out["_interpolated"][group.records] = (np.isnan(z) & group.used).sum((1, 2))
+        observed = group.used & np.isfinite(z[0]).all(0)
+        out["_gap_period"][group.records] = gap_period(observed, group.stride)
 
 
 def review(
@@ -75,7 +85,7 @@ def review(
 
 def _failure(status: Status, inputs: Sequence[Records], arguments: Mapping[str, Any]) -> str:
     if Status.SINGULAR in status:
-        return ADVICE[Status.SINGULAR]
+        return SINGULAR
     values = [records.series.values.values for records in inputs]
     missing, size = sum(int(np.isnan(x).sum()) for x in values), sum(x.size for x in values)
     gaps = f"{missing:,} of its {size:,} values are missing (NaN)"
@@ -126,6 +136,11 @@ def _changes(
         most = (records.n_times - usage["n_samples"])[which].max() if "n_samples" in usage else 0
         counted = f"{'up to ' * (status.size > 1)}{most:,} of {records.n_times:,} " if most else ""
         notes.append(f"Left out {counted}times with gaps{among(Status.GAPS_SKIPPED)}.")
+    if np.isfinite(periods := usage.get("_gap_period", np.nan)).any():
+        notes.append(
+            f"Gaps recur about every {np.nanmedian(periods):.0f} samples. That copies any strong "
+            "signal to frequencies whole cycles per recurrence away, where bands may be false."
+        )
     if having(Status.SINGULAR).any() and "n_samples" in usage:
         notes.append(f"Some frequencies are singular{among(Status.SINGULAR)}, and hold NaN.")
     if failed:
@@ -135,8 +150,6 @@ def _changes(
             "see status."
         )
     if having(Status.INTERMITTENT).any():
-        where = among(Status.INTERMITTENT)
-        notes.append(
-            f"{where.strip().capitalize() + ': ' if where else ''}{ADVICE[Status.INTERMITTENT]}"
-        )
+        where = among(Status.INTERMITTENT).strip().capitalize()
+        notes.append(f"{where}{': ' * bool(where)}{unfit_advice(arguments.get('robust', False))}")
     return notes

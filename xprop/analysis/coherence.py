@@ -28,7 +28,7 @@ NETTHEIM = (
     "Nettheim, N. (1966). The estimation of coherence. Technical Report 5, Department of "
     "Statistics, Stanford University."
 )
-_ADVICE = {
+ADVICE = {
     Finding.NEGATIVE_SPECTRUM: (
         "The window gave a negative spectrum or a coherence above 1 at some frequencies{where}, "
         "which hold NaN. The windows 'parzen', 'bartlett' and 'daniell' cannot do that."
@@ -72,7 +72,7 @@ def coherence(
     """Estimate the coherence, phase and gain of two real series, even if one lags the other.
 
     A delay makes the cross-spectrum wind, and smoothing then biases the usual estimate toward
-    zero. The default follows Nettheim [1]_: it finds the lags that join the series, and smooths
+    zero. The default follows Nettheim: it finds the lags that join the series, and smooths
     only what they leave.
 
     Parameters
@@ -137,8 +137,8 @@ def coherence(
 
     References
     ----------
-    .. [1] Nettheim, N. (1966). The estimation of coherence. Technical Report 5, Department of
-       Statistics, Stanford University.
+    Nettheim, N. (1966). The estimation of coherence. Technical Report 5, Department of
+    Statistics, Stanford University.
 
     Examples
     --------
@@ -323,7 +323,7 @@ def _review(result: xr.Dataset, smoothing: Smoothing) -> list[str]:
             "stretches. Use a better-covered record, a smaller max_lag, or method='multitaper'."
         )
     notes = []
-    for finding, advice in _ADVICE.items():
+    for finding, advice in ADVICE.items():
         if count := np.count_nonzero(status & finding.value):
             where = f" in {count:,} of {status.size:,} records" if status.size > 1 else ""
             notes.append(advice.format(where=where))

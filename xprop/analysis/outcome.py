@@ -5,7 +5,7 @@ import numpy as np
 from xprop.analysis.caveats import USAGE
 from xprop.analysis.records import CHANNEL, Arrays, Output
 from xprop.ingest.units import FrequencyUnits
-from xprop.kernels import BoolArray, ComplexArray, IntArray, verdict
+from xprop.kernels import BoolArray, ComplexArray, IntArray, diagnostics, verdict
 from xprop.kernels.canonical import canonical_coherencies, canonical_vectors, coherence_spread
 from xprop.kernels.gaps import Group
 from xprop.kernels.plan import Plan
@@ -14,7 +14,7 @@ from xprop.kernels.tapers import half_bandwidth, supported
 from xprop.nulls.statistic import null_distribution
 
 # In bandwidths. Below this, a red spectrum falls so fast across one band that M runs high, unless
-# the record is prewhitened. Those frequencies stay out of the overall verdict.
+# the record is prewhitened. Those frequencies then stay out of the overall verdict.
 RED_EDGE = 1.5
 
 
@@ -92,7 +92,7 @@ def decide(
     p_value = null_distribution(shape[0], plan.K, plan.null, shape[1]).sf(M)
     critical = verdict.critical_values(*shape, plan.null, plan.alpha)
     spacing = independent_spacing(group, plan)
-    counted = keep & (whitened | (np.abs(plan.bins) > RED_EDGE * spacing))
+    edge = np.zeros_like(M, bool) if whitened else _red_edge(pair, plan.bins, keep, spacing)
     out["M"][records] = M
     out["T"][records] = np.exp(log_t)
     out["critical_value"][records] = critical
@@ -100,7 +100,7 @@ def decide(
     out["reject"][records] = M[..., None] > critical
     out["q_value"][records] = verdict.q_values(p_value)
     out["p_value_overall"][records] = verdict.overall_p_value(
-        pair, M, p_value, counted if counted.any() else keep, spacing, plan
+        pair, np.where(edge, np.nan, M), np.where(edge, np.nan, p_value), keep, spacing, plan
     )
     out["canonical_coherency"][records, :, : coherency.shape[-1]] = coherency
     out["coherence_spread"][records] = coherence_spread(coherency)
@@ -115,3 +115,14 @@ def decide(
     if (failed := records[singular.all(-1)]).size:
         note_failure(out, failed, Status.SINGULAR)
         out["critical_value"][failed] = out["bandwidth"][failed] = np.nan
+
+
+def _red_edge(
+    pair: tuple[ComplexArray, ComplexArray], bins: IntArray, keep: BoolArray, spacing: int
+) -> BoolArray:
+    """Which ``[record, bin]`` lie below `RED_EDGE` on a spectrum that falls steeply there."""
+    size = np.where(keep, np.abs(bins), np.inf)
+    low = size <= RED_EDGE * spacing
+    above = np.abs(size - (size.min() + spacing)).argmin()
+    red = diagnostics.is_red(pair, int(size.argmin()), int(above))
+    return red[:, None] & low & (keep & ~low).any()

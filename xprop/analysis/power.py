@@ -1,6 +1,7 @@
 """The power of the test, for choosing K."""
 
 from collections.abc import Sequence
+from numbers import Real
 
 import numpy as np
 
@@ -66,11 +67,11 @@ def power(
 
 
 def _true_coherencies(coherency: float | Sequence[float], p: int) -> np.ndarray:
-    values = np.asarray(coherency)
-    numeric = values.dtype.kind in "fiu" and values.ndim <= 1 and 0 < values.size <= p
-    if not (numeric and ((values >= 0) & (values <= 1)).all()):
+    values = np.asarray(coherency, object)
+    fit = all(isinstance(x, Real) and 0 <= float(x) <= 1 for x in values.flat)
+    if not (fit and values.ndim <= 1 and 0 < values.size <= p):
         raise InputError(
             f"coherency must be a number from 0 to 1, or up to p={p} of them, not {coherency!r}."
         )
     modes = np.pad(values, (0, p - values.size)) if values.ndim else np.full(p, values)
-    return modes[:, None, None]
+    return modes.astype(float)[:, None, None]

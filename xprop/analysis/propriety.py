@@ -16,9 +16,9 @@ from xprop.analysis.records import Arrays, ChannelDim, Output, Records, as_recor
 from xprop.analysis.tides import Tides, constituent_axis, is_auto, tidal_lines
 from xprop.ingest.series import read_currents
 from xprop.ingest.units import FrequencyUnits, frequency_units
-from xprop.kernels import BoolArray, ComplexArray, IntArray, diagnostics
-from xprop.kernels.conditioning import Conditioned, condition, transform
-from xprop.kernels.gaps import Group, Missing, group_records, span
+from xprop.kernels import ComplexArray, IntArray
+from xprop.kernels.conditioning import condition, transform
+from xprop.kernels.gaps import Group, Missing, group_records
 from xprop.kernels.plan import Engine, Plan
 from xprop.kernels.status import Status
 from xprop.kernels.tapers import Taper
@@ -106,7 +106,8 @@ def propriety_test(
         ``canonical_coherency``, ``coherence_spread`` and ``total_coherence``, all dimensionless.
         Per record: ``p_value_overall``, ``critical_value``, ``bandwidth`` (in `frequency_units`),
         ``n_channels``, ``n_samples``, ``channel_used``, ``status``, and with `tides`,
-        ``tide_removed``.
+        ``tide_removed``. Without `robust`, a red spectrum raises false alarms within 1.5
+        bandwidths of zero, so those frequencies then stay out of ``p_value_overall``.
 
     Raises
     ------
@@ -117,7 +118,7 @@ def propriety_test(
     Warns
     -----
     DataWarning
-        If data in memory were changed or left out, or need ``robust=True``.
+        If data in memory were changed or left out, or break an assumption of the test.
 
     References
     ----------
@@ -233,7 +234,7 @@ def _test_block(
         values = shared.take(z)
         series = condition(values, shared.used, plan)
         a, b = transform(series, plan, plan.bins)
-        unfit = _needs_robust(series, (a, b), plan)
+        unfit = series.is_unfit(a, plan)
         for own, group in members:
             part = _as_slice(np.searchsorted(everyone, group.channels))
             note_usage(own, group, values[:, part])
@@ -249,19 +250,6 @@ def _test_block(
                 deficient=series.is_rank_deficient(part),
                 whitened=series.whitened,
             )
-
-
-def _needs_robust(
-    series: Conditioned, pair: tuple[ComplexArray, ComplexArray], plan: Plan
-) -> BoolArray:
-    """Whether each ``[record, channel]`` breaks an assumption that ``robust=True`` mends."""
-    if plan.robust:
-        return np.zeros(series.z.shape[:2], bool)
-    if series.whitened:
-        return diagnostics.is_intermittent(series.z[..., series.used])
-    z = series.z[..., span(series.used)]
-    frequency = plan.bins / series.used.size
-    return diagnostics.is_intermittent(z) | diagnostics.is_leaky(z, pair, frequency, plan.taper)
 
 
 def _as_slice(index: IntArray) -> slice | IntArray:

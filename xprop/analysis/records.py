@@ -98,6 +98,11 @@ def map_records(
     """
     first = inputs[0]
     batch = _common_batch(inputs)
+    if mixed := {records.channel_dim for records in inputs} & set(batch):
+        raise InputError(
+            f"{mixed.pop()!r} holds the channels of one series, but is a batch dimension of the "
+            "other. Rename it in one of them."
+        )
     names = {dim: None if axis is None else dim for dim, axis in axes.items()}
     names[CHANNEL] = first.channel_dim
     sizes = {dim: 1 if axis is None else axis.size for dim, axis in axes.items()}

@@ -1,5 +1,6 @@
 """The test on several sets of depths."""
 
+import re
 from collections.abc import Iterable, Sequence
 from typing import Any, Literal
 
@@ -134,7 +135,7 @@ def top_down(channels: xr.DataArray) -> IntArray:
     values = channels.values
     words = f"{channels.name} {channels.attrs.get('standard_name', '')}".lower()
     positive = str(channels.attrs.get("positive", "")).lower()
-    if values.dtype.kind not in "fiu" or not (positive or "dep" in words or "height" in words):
+    if values.dtype.kind not in "fiu" or not (positive or re.search("dep|pres|height", words)):
         return np.arange(values.size) if channels.name != "z" else np.argsort(np.abs(values))
     upward = positive == "up" if positive else "height" in words or (values <= 0).all()
     return np.argsort(-values.astype(float) if upward else values, kind="stable")

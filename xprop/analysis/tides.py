@@ -26,6 +26,8 @@ def tidal_lines(tides: Tides, series: Series, units: FrequencyUnits) -> dict[str
         return {}
     if is_auto(tides):
         return dict(_line(name, series, units) for name in MAIN_CONSTITUENTS)
+    if isinstance(tides, np.ndarray | xr.DataArray):
+        tides = np.ravel(tides).tolist()
     if isinstance(tides, str):
         tides = tides.replace(",", " ").split()
     lines = dict(

@@ -54,7 +54,7 @@ def vector_propriety_test(
     """Test whether independent complex Gaussian vectors are uncorrelated with their conjugates.
 
     With ℓ the canonical correlations of z and its conjugate, T1 = ∏(1 − ℓ²) is the likelihood
-    ratio test and T2 = Σℓ² the locally most powerful one [1]_. Successive samples of a current are
+    ratio test and T2 = Σℓ² the locally most powerful one. Successive samples of a current are
     not independent: test a time series with `propriety_test`.
 
     Parameters
@@ -93,8 +93,8 @@ def vector_propriety_test(
 
     References
     ----------
-    .. [1] Walden, A. T. and Rubin-Delanchy, P. (2009). On testing for impropriety of
-       complex-valued Gaussian vectors. IEEE Transactions on Signal Processing.
+    Walden, A. T. and Rubin-Delanchy, P. (2009). On testing for impropriety of
+    complex-valued Gaussian vectors. IEEE Transactions on Signal Processing.
 
     Examples
     --------
@@ -159,7 +159,7 @@ def _vector_block(
         if p == 0 or n < 2 * p:
             outcome.note_failure(out, group.records, group.status)
             continue
-        note_usage(out, group, values)
+        note_usage(out, group)
         centred = (values - values.mean(-1, keepdims=True) if demean else values)[..., None]
         log_t, squared = (x[:, 0] for x in canonical_coherencies(centred, centred.conj(), "numpy"))
         fit = ~np.isnan(log_t)

@@ -63,7 +63,7 @@ def whiteness_test(
     """Test whether a Gaussian vector series is free of serial correlation.
 
     In white noise, every mixture of the channels has the same share of its variance below a
-    frequency as there are Fourier frequencies below it. The test [1]_ finds the mixtures that
+    frequency as there are Fourier frequencies below it. The test finds the mixtures that
     stray furthest from that, so it also sees one channel that depends on another's past.
 
     Parameters
@@ -103,8 +103,8 @@ def whiteness_test(
 
     References
     ----------
-    .. [1] Liggett, W. S. (1977). A test for serial correlation in multivariate data.
-       The Annals of Statistics.
+    Liggett, W. S. (1977). A test for serial correlation in multivariate data.
+    The Annals of Statistics.
 
     Examples
     --------
@@ -261,7 +261,7 @@ def _whiteness_block(
         if p == 0 or not _wide_enough(counts, p):
             outcome.note_failure(out, group.records, group.status)
             continue
-        note_usage(out, group, values)
+        note_usage(out, group)
         null = LargestDeviation(counts, p, seed)
         expected, m = null.expected[:, None], len(counts) - 1
         critical = np.array([null.isf(level) for level in levels])

@@ -144,7 +144,7 @@ def _multitaper(record: _Record, bins: IntArray, smoothing: Smoothing) -> Outcom
         return eigencoefficients(pair, taper_blocks(plan.taper, used, K), K, bins)
 
     J = transform(record.ready, bins)
-    leaky = diagnostics.is_leaky(record.ready[:, span(used)], (J, J), bins / used.size, plan.taper)
+    leaky = diagnostics.is_leaky(record.ready[:, span(used)], J, bins / used.size, plan.taper)
     findings = Finding.LEAKAGE * bool(leaky.any() and not has_inner_gaps(used))
     J /= record.responses[:, None, bins]
     if (near := record.near_line[bins]).any():

@@ -27,6 +27,15 @@ class Conditioned:
             return np.zeros(len(self.z), bool)
         return diagnostics.is_rank_deficient(self.unfiltered[:, channels])
 
+    def is_unfit(self, coefficients: ComplexArray, plan: Plan) -> BoolArray:
+        """Whether each ``[record, channel]`` is still too unsteady or too coloured for the test."""
+        z, frequency = self.z[..., span(self.used)], plan.bins / self.used.size
+        if self.whitened:
+            unsteady = diagnostics.is_intermittent(self.z[..., self.used])
+            return unsteady | diagnostics.is_coloured(z, frequency, plan.K)
+        leaky = diagnostics.is_leaky(z, coefficients, frequency, plan.taper)
+        return diagnostics.is_intermittent(z) | leaky
+
 
 def condition(z: ComplexArray, used: BoolArray, plan: Plan) -> Conditioned:
     """Fill, detrend, de-tide, prewhiten and calm ``z[record, channel, time]``, as needed.
@@ -61,22 +70,27 @@ def transform(series: Conditioned, plan: Plan, bins: IntArray) -> tuple[ComplexA
 def _lines_present(z: ComplexArray, used: BoolArray, plan: Plan) -> BoolArray:
     if not plan.detect_lines:
         return np.ones(len(plan.lines), bool)
+    pairs = used & np.append(False, used[:-1])
+    if 2 * pairs.sum() < used.sum():  # too few neighbours to whiten with
+        return tides.detect(z, used, plan.lines)
     white = np.zeros_like(z)
     for row, out in zip(z, white, strict=True):
         taps = filters.whitening_filter(row, used, order=1)
         out[1:] = np.convolve(row, taps)[1 : used.size]
-    return tides.detect(white, used & np.append(False, used[:-1]), plan.lines)
+    return tides.detect(white, pairs, plan.lines)
 
 
 def _condition_record(
     z: ComplexArray, holes: BoolArray, used: BoolArray, removed: BoolArray, whiten: bool, plan: Plan
 ) -> ComplexArray:
     """Condition ``z[channel, time]``."""
-    basis = tides.sinusoids(np.compress(removed, plan.lines), used.size) if removed.any() else None
-    if basis is not None:
+    tidal = removed.any()
+    if tidal:
+        # The trend is fitted again, jointly: alone, it took up part of the tide.
+        basis = tides.regressors(np.compress(removed, plan.lines), used.size, plan.detrend)
         before = np.abs(z).max(-1)
         z = (z - tides.fit(z, basis, used & ~holes if holes.any() else used)) * used
-        z = remove_trend(interpolate_linearly(z, holes, used), used, plan.detrend)
+        z = interpolate_linearly(z, holes, used)
         z[np.abs(z).max(-1) < 1e-12 * before] = 0  # nothing but tide: rounding noise is left
     if not (whiten or holes.any()):
         return z
@@ -87,11 +101,12 @@ def _condition_record(
         out[channel, inside] = _filter(row, holes[channel, inside], used[inside], whiten)
     if plan.robust:
         gain = storms.calming_gain(out, used)
-        if basis is not None:  # storms dominated the first fit, and the gain would expose its error
+        if tidal:  # storms dominated the first fit, and the gain would expose its error
             out -= tides.fit(out, basis, gain**2)
         out[:, inside] = storms.calm_slow_bands((out * gain)[:, inside], used[inside])
-    out = remove_trend(out, used, plan.detrend and "mean")
-    return out if basis is None else (out - tides.fit(out, basis, used)) * used
+    if tidal:
+        return (out - tides.fit(out, basis, used)) * used
+    return remove_trend(out, used, plan.detrend and "mean")
 
 
 def _filter(z: ComplexArray, holes: BoolArray, used: BoolArray, whiten: bool) -> ComplexArray:

@@ -5,12 +5,14 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
+from scipy import fft, ndimage
 
 from xprop.kernels import BoolArray, ComplexArray, IntArray
 from xprop.kernels.status import Status
 
 Missing = Literal["auto", "raise"]
 LONGEST_INTERPOLATED = 2
+_SPARSE_RUN = 12  # this many long steps in a row are a slower sampling rate, and no accident
 
 
 @dataclass(frozen=True)
@@ -65,7 +67,7 @@ def without_interpolation(group: Group, z: ComplexArray) -> Group:
     """The group with its short gaps in ``z[record, channel, time]`` left out like the long ones."""
     if Status.GAPS_INTERPOLATED not in group.status:
         return group
-    observed = np.isfinite(z[group.records[0], group.channels]).all(0)
+    observed = group.used & np.isfinite(z[group.records[0], group.channels]).all(0)
     status = group.status & ~Status.GAPS_INTERPOLATED | Status.GAPS_SKIPPED
     return replace(group, used=observed, status=status)
 
@@ -73,6 +75,17 @@ def without_interpolation(group: Group, z: ComplexArray) -> Group:
 def has_inner_gaps(used: BoolArray) -> bool:
     """Whether any time is left out between the first and the last that are used."""
     return not used[span(used)].all()
+
+
+def gap_period(observed: BoolArray, stride: int) -> float:
+    """The period, in samples, with which gaps in ``observed[time]`` clearly recur; else NaN."""
+    mask = observed[span(observed)].astype(float)
+    size = np.abs(fft.rfft(mask - mask.mean(), 2 * mask.size)) / mask.sum()
+    frequency = fft.rfftfreq(2 * mask.size)
+    size[(frequency < 20 / mask.size) | (frequency > 0.501 / stride)] = 0
+    # Random gaps give peaks of about 2 / √n.
+    clear = size.max() > 0.1 + 3 / np.sqrt(mask.sum())
+    return 1 / frequency[size.argmax()] if clear else np.nan
 
 
 def span(used: BoolArray) -> slice:
@@ -117,7 +130,8 @@ def _choose(records: IntArray, valid: BoolArray, alive: BoolArray, splits: Seque
     kept = np.concatenate([_well_covered(valid, channels[alive[channels]]) for channels in series])
 
     valid = valid[kept]
-    used = np.all([row | _short_gaps(row) for row in valid], axis=0)
+    stride = max(int(np.median(np.diff(np.flatnonzero(row)))) for row in valid)
+    used = np.all([_usable_times(row, stride) for row in valid], axis=0)
     if (valid & used).sum(-1).min() < 2:
         return _unusable(records, n_grid, Status.GAPS_SKIPPED | Status.TOO_SHORT)
     status = Status(0)
@@ -127,7 +141,6 @@ def _choose(records: IntArray, valid: BoolArray, alive: BoolArray, splits: Seque
         status |= Status.GAPS_INTERPOLATED
     if not used.all():
         status |= Status.GAPS_SKIPPED
-    stride = max(int(np.median(np.diff(np.flatnonzero(row)))) for row in valid)
     return Group(records, kept, used, status, stride)
 
 
@@ -143,11 +156,17 @@ def _well_covered(valid: BoolArray, channels: IntArray) -> IntArray:
     return np.sort(best_first[2 * shared >= count.max()])
 
 
-def _short_gaps(valid: BoolArray) -> BoolArray:
-    """Which times lie in a gap that is short, with an observation on each side."""
+def _usable_times(valid: BoolArray, stride: int) -> BoolArray:
+    """The ``valid[time]`` times and the short gaps between them, less stretches sampled slowly.
+
+    Interpolation there would invent the high frequencies that the rest of the record holds.
+    """
     times = np.flatnonzero(valid)
     steps = np.diff(times)
-    short = np.zeros_like(valid)
+    slow = ndimage.binary_opening(steps > stride, np.ones(_SPARSE_RUN))
+    usable = valid.copy()
+    usable[times[1:-1][slow[1:] & slow[:-1]]] = False
+    short = (steps <= LONGEST_INTERPOLATED + 1) & ~slow
     for offset in range(1, LONGEST_INTERPOLATED + 1):
-        short[times[:-1][(steps > offset) & (steps <= LONGEST_INTERPOLATED + 1)] + offset] = True
-    return short
+        usable[times[:-1][short & (steps > offset)] + offset] = True
+    return usable

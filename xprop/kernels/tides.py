@@ -9,16 +9,19 @@ from scipy import fft, linalg, special
 from xprop.kernels import BoolArray, ComplexArray, FloatArray, IntArray
 from xprop.kernels.gaps import span
 from xprop.kernels.tapers import Taper, lay_over, sine_tapers, taper_blocks
-from xprop.kernels.transform import rotary_pair
+from xprop.kernels.transform import Detrend, rotary_pair
 
 _NEIGHBOURS = 24  # periodogram ordinates that estimate the noise under a line
 _FALSE_DETECTION = 0.05  # the chance of finding any line in a record that has none
 _NEGLIGIBLE = 0.1  # of one taper's variance; losing less moves the level by under 0.05 points
 
 
-def sinusoids(lines: Iterable[float], n_grid: int) -> FloatArray:
-    """The cosine and the sine of each line, ``[2 × line, time]``. Together they span ±f."""
-    return np.concatenate([_sinusoid(line, n_grid) for line in lines])
+def regressors(lines: Iterable[float], n_grid: int, detrend: Detrend = None) -> FloatArray:
+    """Rows ``[row, time]``: the cosine and the sine of each line, which span ±f; then the trend."""
+    trend = [np.ones((1, n_grid))] if detrend else []
+    if detrend == "linear":
+        trend.append(np.linspace(-1, 1, n_grid)[None])
+    return np.concatenate([*(_sinusoid(line, n_grid) for line in lines), *trend])
 
 
 def fit(z: ComplexArray, basis: FloatArray, weight: FloatArray | BoolArray) -> ComplexArray:
@@ -36,11 +39,12 @@ def detect(white: ComplexArray, used: BoolArray, lines: tuple[float, ...]) -> Bo
     The series must be roughly white, or leakage from the low frequencies hides the lines.
     """
     rayleigh = 1 / used[span(used)].size
-    found = _resolved(lines, rayleigh)
+    nyquist = 0.5 / np.median(np.diff(np.flatnonzero(used)))
+    found = _resolved(lines, rayleigh, nyquist)
     if not found.any():
         return found
     candidates = np.array(lines)[found]
-    basis = sinusoids(candidates, used.size)
+    basis = regressors(candidates, used.size, "mean")
     amplitude, covariance = _amplitudes(white, basis, used)
     residual = (white - _real_product(basis.T, amplitude).T) * used
     periodogram = np.abs(fft.fft(residual)) ** 2 / used.sum()
@@ -54,10 +58,10 @@ def detect(white: ComplexArray, used: BoolArray, lines: tuple[float, ...]) -> Bo
         return np.zeros_like(found)
 
     # c cos + s sin holds (c ∓ is)/2 at ±f.
-    variance = covariance.diagonal().reshape(-1, 2).sum(-1)
+    variance = covariance.diagonal()[:-1].reshape(-1, 2).sum(-1)
     smallest = np.ones(candidates.size)
     for sign in (1, -1):
-        power = np.abs(amplitude[::2] - sign * 1j * amplitude[1::2]).T ** 2 / variance
+        power = np.abs(amplitude[:-1:2] - sign * 1j * amplitude[1::2]).T ** 2 / variance
         noise = periodogram[:, sign * nearest].mean(-1) + np.finfo(float).tiny
         p_value = special.fdtrc(2, 2 * nearest.shape[1], power / noise)
         smallest = np.minimum(smallest, p_value.min(0))
@@ -95,7 +99,7 @@ def _mixing(
 ) -> tuple[IntArray, ComplexArray]:
     """The positions in ``bins`` that the fit disturbs, and their ``mixing[position, K, K′]``."""
     used, bins = np.frombuffer(used_bytes, bool), np.frombuffer(bins_bytes, np.intp)
-    basis = sinusoids(lines, used.size) * used
+    basis = regressors(lines, used.size) * used
     size, direction = np.linalg.eigh(basis @ basis.T)
     scale = np.where(size > 1e-12 * size[-1], size, np.inf) ** -0.5
     orthonormal = (direction * scale).T @ basis
@@ -122,11 +126,11 @@ def _mixing(
     return near, mixing[..., :count]
 
 
-def _resolved(lines: tuple[float, ...], rayleigh: float) -> BoolArray:
+def _resolved(lines: tuple[float, ...], rayleigh: float, nyquist: float) -> BoolArray:
     """Whether each line is a cycle per record from zero, its alias, and the lines before it."""
     kept: list[float] = []
     for line in lines:
-        if min(line, 1 - 2 * line, *(abs(line - other) for other in kept)) >= rayleigh:
+        if min(line, 2 * (nyquist - line), *(abs(line - other) for other in kept)) >= rayleigh:
             kept.append(line)
     return np.isin(lines, kept)
 

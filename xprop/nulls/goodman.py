@@ -6,10 +6,10 @@ Throughout, n is the number of independent complex terms in the estimate. It nee
 from functools import lru_cache
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy import interpolate, special
 
-FloatArray = NDArray[np.float64]
+from xprop.nulls.exponentials import FloatArray
 
 
 def null_sf(estimate: FloatArray, n: float) -> FloatArray:

@@ -3,23 +3,26 @@
 from enum import IntFlag
 
 import numpy as np
+from numpy.typing import NDArray
 
-from xprop.analysis.caveats import ADVICE
-from xprop.analysis.coherence import _ADVICE
+from xprop.analysis.caveats import SINGULAR, unfit_advice
+from xprop.analysis.coherence import ADVICE
 from xprop.analysis.vectors import SERIAL_LEVEL
 from xprop.analysis.whiteness import UNEVEN
+from xprop.ingest.units import hertz
 from xprop.kernels import BoolArray
 from xprop.kernels.coherence import Finding
+from xprop.kernels.constituents import CYCLES_PER_DAY
 from xprop.kernels.status import Status
 from xprop.report.results import Result
 from xprop.report.wording import counted, frequency_unit, label, number
 
 _FLAGS: dict[IntFlag, str] = {
     Status.TOO_SHORT: "Too few usable samples: the values are NaN, which is evidence of nothing.",
-    Status.SINGULAR: f"Some or all values are NaN. {ADVICE[Status.SINGULAR]}",
-    Status.INTERMITTENT: ADVICE[Status.INTERMITTENT],
+    Status.SINGULAR: f"Some or all values are NaN. {SINGULAR}",
+    Status.INTERMITTENT: unfit_advice(robust=False),
     Finding.SHARED_LINES: "Around spectral lines in both series, the estimate is not prewhitened.",
-    **{finding: advice.format(where="") for finding, advice in _ADVICE.items()},
+    **{finding: advice.format(where="") for finding, advice in ADVICE.items()},
     Status.CHANNELS_DROPPED: "Empty, constant or poorly covered channels were left out.",
     Status.GAPS_INTERPOLATED: "Gaps of one or two samples were interpolated.",
     Status.GAPS_SKIPPED: "Times with gaps were left out.",
@@ -58,7 +61,8 @@ def settings(result: Result) -> str:
 def is_suspect(result: Result) -> bool:
     """Whether there is a known reason to doubt the p-values."""
     approximate = result.ds.attrs.get("null", "exact") != "exact"
-    flagged = _flagged(result, Status.INTERMITTENT) | _flagged(result, Finding.LEAKAGE)
+    grave = (Status.INTERMITTENT, Finding.LEAKAGE, Finding.SHARED_STORMS)
+    flagged = np.any([_flagged(result, flag) for flag in grave], axis=0)
     return result.kind != "calibrate" and (approximate or (flagged | _serial(result)).any().item())
 
 
@@ -70,7 +74,8 @@ def caveats(result: Result) -> list[str]:
             f"The samples are serially correlated{_among(serial)}, so T1 and T2 reject too often. "
             "Thin them until they are independent, or use propriety_test."
         )
-    for flag, meaning in (_FLAGS | _INSTEAD.get(result.kind, {})).items():
+    meanings = {**_FLAGS, Status.INTERMITTENT: unfit_advice(attrs.get("robust") == "true")}
+    for flag, meaning in (meanings | _INSTEAD.get(result.kind, {})).items():
         if (flagged := _flagged(result, flag)).any():
             notes.append(f"{str(flag.name).lower()}{_among(flagged)}: {meaning}")
     if attrs.get("null", "exact") != "exact":
@@ -85,13 +90,27 @@ def caveats(result: Result) -> list[str]:
         notes.append(
             f"Tides removed: {', '.join(lines)}. The result describes the flow without them."
             if lines
-            else "Tides removed: none was found and resolved."
+            else "Tides removed: none was found and resolved. Aliased tides are not looked for."
         )
+        if attrs.get("tides") == "auto" and (left := _unresolved(result, names, removed)):
+            notes.append(
+                f"The record is too short to tell {', '.join(left)} from the lines removed. If "
+                "they are strong, they cause bands of their own: name all the lines in tides=."
+            )
     if attrs.get("robust") == "true":
         notes.append("robust=True: the currents were prewhitened and their storms evened out.")
     if attrs.get("qc") == "false":
         notes.append("qc=False: values flagged as bad were kept.")
     return notes
+
+
+def _unresolved(result: Result, names: NDArray[np.str_], removed: BoolArray) -> list[str]:
+    """The lines that were left in, less than a cycle per record from one that was removed."""
+    lines = np.array([CYCLES_PER_DAY[name] for name in names])
+    per_unit = 86400 * (hertz(result.ds["frequency"].attrs.get("units", "1")) or np.nan)
+    rayleigh = per_unit * result.values("bandwidth") / (result.ds.attrs["K"] + 1)
+    close = np.abs(lines[:, None] - lines) < rayleigh[:, None, None]
+    return list(np.compress((~removed & (close & removed[:, None]).any(-1)).any(0), names))
 
 
 def _flagged(result: Result, flag: IntFlag) -> BoolArray:
