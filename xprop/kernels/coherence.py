@@ -7,15 +7,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 from scipy import fft, ndimage
 
-from xprop.kernels import (
-    BoolArray,
-    ComplexArray,
-    FloatArray,
-    IntArray,
-    diagnostics,
-    filters,
-    verdict,
-)
+from xprop.kernels import BoolArray, ComplexArray, FloatArray, IntArray, diagnostics, verdict
 from xprop.kernels.conditioning import condition
 from xprop.kernels.cross_spectra import FIRST_LAG_LEVEL, adaptive_estimate
 from xprop.kernels.gaps import has_inner_gaps, interpolate_linearly, span
@@ -109,13 +101,12 @@ class _Record(NamedTuple):
 
 
 def _prepare(z: ComplexArray, used: BoolArray, smoothing: Smoothing) -> _Record:
-    plan, inside = smoothing.plan, span(used)
+    plan = smoothing.plan
     raw = remove_trend(interpolate_linearly(z, np.isnan(z) & used, used), used, plan.detrend)
     series = condition(z[None], used, plan)
     responses = np.ones((2, used.size // 2 + 1), complex)
-    for i in range(2 * series.whitened):
-        taps = filters.whitening_filter(raw[i, inside], used[inside])
-        responses[i] = fft.rfft(taps.real, used.size)
+    if series.whitened:
+        responses[:] = [fft.rfft(taps.real, used.size) for taps in series.taps[0]]
 
     # Prewhitening cuts a line out, and with it the coherence of a tide that both series hold.
     # Around such a line the plain estimate is the right one: no delay can weaken a sinusoid.

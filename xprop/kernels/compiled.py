@@ -1,159 +1,43 @@
 """The numba engine: the steps of `vectorised`, on as many matrices as fit the vector registers.
 
-A `Lanes` value holds one number from each of LANES matrices, and its arithmetic is LLVM's vector
-arithmetic. So the code reads as if for one matrix, does not rely on the loop vectoriser, and keeps
-its sums in registers. Work arrays are ``[column, row, real or imaginary, lane]``.
-
 Importing this module compiles it, or loads it from numba's cache.
 """
 
 import functools
-import operator
-from collections.abc import Callable
 from typing import Any
 
 import numba
 import numpy as np
-from llvmlite import ir
 from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from xprop.kernels import ComplexArray, FloatArray
+from xprop.kernels.lanes import (
+    LANES,
+    Lanes,
+    any_above,
+    copysign,
+    fill,
+    if_above,
+    load,
+    prefetch,
+    sqrt,
+    store,
+)
 from xprop.kernels.vectorised import CONVERGED, MAX_SWEEPS, TINY
 
 if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
     raise ImportError("The numba engine cannot run while NUMBA_DISABLE_JIT is set.")
 
-LANES = 8  # one AVX-512 register, two of AVX2 or four of NEON; 16 is no faster
-VECTOR = ir.VectorType(ir.DoubleType(), LANES)
-Lanes = Any  # in annotations; to numba it is `lanes`
-
-_intrinsic: Any = intrinsic
 _jit: Any = functools.partial(numba.njit, nogil=True, error_model="numpy")
 _step = _jit(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)
-
-
-class LanesType(types.Type):
-    """The numba type of LANES floats that are computed on together."""
-
-
-lanes = LanesType("xprop.Lanes")
-register_model(LanesType)(lambda manager, kind: models.PrimitiveModel(manager, kind, VECTOR))
-
-
-def _vector(builder: Any, value: Any) -> Any:
-    """Repeat a float in every lane; leave a vector as it is."""
-    if value.type == VECTOR:
-        return value
-    first = builder.insert_element(VECTOR(None), value, ir.IntType(32)(0))
-    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), LANES)(None))
-
-
-def _define(function: Callable, instruction: str) -> None:
-    """Make an arithmetic operator work on lanes, and between lanes and floats."""
-    operands = [(lanes, lanes), (lanes, types.float64), (types.float64, lanes)]
-    type_callable(function)(lambda _: lambda x, y: lanes if (x, y) in operands else None)
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return getattr(builder, instruction)(
-            *(_vector(builder, x) for x in args), flags=["contract"]
-        )
-
-    for pair in operands:
-        lower_builtin(function, *pair)(emit)
-
-
-for _name, _instruction in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():
-    _define(getattr(operator, _name), _instruction)
-    _define(getattr(operator, "i" + _name), _instruction)
-
-
-def _primitive(result: Any) -> Callable:
-    """Turn ``emit(builder, *vectors)`` into a function that compiled code can call."""
-
-    def decorate(emit: Callable) -> Any:
-        def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            values = cgutils.unpack_tuple(builder, args[0])
-            return emit(builder, *(_vector(builder, x) for x in values))
-
-        return _intrinsic(lambda _, *args: (result(types.StarArgTuple.from_types(args)), generate))
-
-    return decorate
-
-
-def _llvm(name: str) -> Callable:
-    def emit(builder: Any, *args: Any) -> Any:
-        kind = ir.FunctionType(VECTOR, [VECTOR] * len(args))
-        function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{LANES}f64")
-        return builder.call(function, args)
-
-    return emit
-
-
-_fill = _primitive(lanes)(lambda builder, x: x)
-_sqrt = _primitive(lanes)(_llvm("sqrt"))
-_copysign = _primitive(lanes)(_llvm("copysign"))
-
-
-@_primitive(lanes)
-def _if_above(builder: Any, x: Any, limit: Any, then: Any, otherwise: Any) -> Any:
-    return builder.select(builder.fcmp_ordered(">", x, limit), then, otherwise)
-
-
-@_primitive(types.boolean)
-def _any_above(builder: Any, x: Any, limit: Any) -> Any:
-    bits = builder.bitcast(builder.fcmp_ordered(">", x, limit), ir.IntType(LANES))
-    return builder.icmp_unsigned("!=", bits, bits.type(0))
-
-
-def _pointers(context: Any, builder: Any, signature: Any, args: Any) -> list:
-    """Find the real and the imaginary lanes of ``x[column, row]``."""
-    x = context.make_array(signature.args[0])(context, builder, args[0])
-    index = builder.add(builder.mul(args[1], builder.extract_value(x.shape, 1)), args[2])
-    start = builder.bitcast(x.data, ir.ArrayType(VECTOR, 2).as_pointer())
-    return [cgutils.gep_inbounds(builder, start, index, part) for part in (0, 1)]
-
-
-@_intrinsic
-def _load(typing: Any, x: Any, column: Any, row: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        parts = [builder.load(at, align=8) for at in _pointers(context, builder, signature, args)]
-        return context.make_tuple(builder, signature.return_type, parts)
-
-    return types.UniTuple(lanes, 2)(x, types.intp, types.intp), generate
-
-
-@_intrinsic
-def _store(typing: Any, x: Any, column: Any, row: Any, real: Any, imag: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        for value, at in zip(args[3:], _pointers(context, builder, signature, args), strict=True):
-            builder.store(_vector(builder, value), at, align=8)
-
-    return types.void(
-        x, types.intp, types.intp, types.unliteral(real), types.unliteral(imag)
-    ), generate
-
-
-@_intrinsic
-def _prefetch(typing: Any, address: Any) -> Any:
-    """Ask for a cache line ahead of its use. An address outside the array does no harm."""
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        word, pointer = ir.IntType(32), builder.inttoptr(args[0], cgutils.voidptr_t)
-        kind = ir.FunctionType(ir.VoidType(), [pointer.type, word, word, word])
-        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        builder.call(function, [pointer, word(0), word(2), word(1)])  # to read, into L2, as data
-
-    return types.void(types.intp), generate
 
 
 @_step
 def _dot(x: FloatArray, i: int, j: int, top: int) -> tuple[Lanes, Lanes]:
     """Give x[i]ᴴ x[j], over the rows from ``top``."""
-    rr = ii = ri = ir = _fill(0.0)
+    rr = ii = ri = ir = fill(0.0)
     for k in range(top, x.shape[1]):
-        (ur, ui), (vr, vi) = _load(x, i, k), _load(x, j, k)
+        (ur, ui), (vr, vi) = load(x, i, k), load(x, j, k)
         rr, ii, ri, ir = rr + ur * vr, ii + ui * vi, ri + ur * vi, ir + ui * vr
     return rr + ii, ri - ir
 
@@ -162,8 +46,8 @@ def _dot(x: FloatArray, i: int, j: int, top: int) -> tuple[Lanes, Lanes]:
 def _subtract(x: FloatArray, i: int, j: int, top: int, real: Lanes, imag: Lanes) -> None:
     """Take (real + i imag) x[i] from x[j], over the rows from ``top``."""
     for k in range(top, x.shape[1]):
-        (ur, ui), (vr, vi) = _load(x, i, k), _load(x, j, k)
-        _store(x, j, k, vr - real * ur + imag * ui, vi - real * ui - imag * ur)
+        (ur, ui), (vr, vi) = load(x, i, k), load(x, j, k)
+        store(x, j, k, vr - real * ur + imag * ui, vi - real * ui - imag * ur)
 
 
 @_step
@@ -171,12 +55,12 @@ def _subtract_and_dot(
     x: FloatArray, i: int, j: int, real: Lanes, imag: Lanes
 ) -> tuple[Lanes, Lanes]:
     """Take (real + i imag) x[i] from x[j], and in the same pass give x[i + 1]ᴴ x[j]."""
-    rr = ii = ri = ir = _fill(0.0)
+    rr = ii = ri = ir = fill(0.0)
     for k in range(x.shape[1]):
-        (ur, ui), (vr, vi) = _load(x, i, k), _load(x, j, k)
+        (ur, ui), (vr, vi) = load(x, i, k), load(x, j, k)
         vr, vi = vr - real * ur + imag * ui, vi - real * ui - imag * ur
-        _store(x, j, k, vr, vi)
-        ur, ui = _load(x, i + 1, k)
+        store(x, j, k, vr, vi)
+        ur, ui = load(x, i + 1, k)
         rr, ii, ri, ir = rr + ur * vr, ii + ui * vi, ri + ur * vi, ir + ui * vr
     return rr + ii, ri - ir
 
@@ -184,8 +68,8 @@ def _subtract_and_dot(
 @_step
 def _scale(x: FloatArray, j: int, by: Lanes) -> None:
     for k in range(x.shape[1]):
-        real, imag = _load(x, j, k)
-        _store(x, j, k, real * by, imag * by)
+        real, imag = load(x, j, k)
+        store(x, j, k, real * by, imag * by)
 
 
 @_step
@@ -196,17 +80,17 @@ def _gather(source: ComplexArray, at: Any, x: FloatArray, first: int) -> None:
     ahead = np.intp(source.ctypes.data) + np.intp(at[0, 0]) * record
     ahead += (np.intp(at[1, 0]) + 2 * LANES) * frequency
     for j in range(source.shape[1]):
-        largest = _fill(1e-300)
+        largest = fill(1e-300)
         for k in range(source.shape[2]):
             for offset in range(0, 16 * LANES, 64):
-                _prefetch(ahead + j * column + k * row + offset)
+                prefetch(ahead + j * column + k * row + offset)
             for lane in range(LANES):
                 value = source[at[0, lane], j, k, at[1, lane]]
                 x[first + j, k, 0, lane], x[first + j, k, 1, lane] = value.real, value.imag
         for k in range(source.shape[2]):
-            real, imag = _load(x, first + j, k)
-            size = _copysign(real, 1.0) + _copysign(imag, 1.0)
-            largest = _if_above(size, largest, size, largest)
+            real, imag = load(x, first + j, k)
+            size = copysign(real, 1.0) + copysign(imag, 1.0)
+            largest = if_above(size, largest, size, largest)
         _scale(x, first + j, 1.0 / largest)
 
 
@@ -219,14 +103,14 @@ def _orthonormalise(x: FloatArray, first: int, r: FloatArray, pivots: FloatArray
         real, imag = _dot(x, first, j, 0)
         for i in range(first, j):
             if i >= skip:
-                _store(r, j - skip, i - skip, real, imag)
+                store(r, j - skip, i - skip, real, imag)
             real, imag = _subtract_and_dot(x, i, j, real, imag)
         after = real  # the last product is that of x[j] with itself
-        norm = _sqrt(after + TINY)
+        norm = sqrt(after + TINY)
         _scale(x, j, 1.0 / norm)
-        _store(pivots, row, j, after / (before + TINY), 0.0)
+        store(pivots, row, j, after / (before + TINY), 0.0)
         if j >= skip:
-            _store(r, j - skip, j - skip, norm, 0.0)
+            store(r, j - skip, j - skip, norm, 0.0)
 
 
 @_step
@@ -236,20 +120,20 @@ def _tridiagonalise(g: FloatArray, t: FloatArray) -> None:
     for v in range(q):
         top = v + 1
         off = _dot(g, v, v, top)[0]
-        _store(t, 0, v, _load(g, v, v)[0], off)
+        store(t, 0, v, load(g, v, v)[0], off)
         if top >= q - 1:
             continue
-        real, imag = _load(g, v, top)
-        real += _copysign(TINY, real)
-        stretch = 1.0 + _sqrt(off / (real * real + imag * imag))
-        _store(g, v, top, real * stretch, imag * stretch)
-        _scale(g, v, _sqrt(2.0 / _dot(g, v, v, top)[0]))
+        real, imag = load(g, v, top)
+        real += copysign(TINY, real)
+        stretch = 1.0 + sqrt(off / (real * real + imag * imag))
+        store(g, v, top, real * stretch, imag * stretch)
+        _scale(g, v, sqrt(2.0 / _dot(g, v, v, top)[0]))
         for i in range(top, q):
             real, imag = _dot(g, i, v, top)
-            _store(g, w, i, real, imag)
-        _subtract(g, v, w, top, 0.5 * _dot(g, v, w, top)[0], _fill(0.0))
+            store(g, w, i, real, imag)
+        _subtract(g, v, w, top, 0.5 * _dot(g, v, w, top)[0], fill(0.0))
         for i in range(top, q):
-            (vr, vi), (wr, wi) = _load(g, v, i), _load(g, w, i)
+            (vr, vi), (wr, wi) = load(g, v, i), load(g, w, i)
             _subtract(g, v, i, top, wr, 0.0 - wi)
             _subtract(g, w, i, top, vr, 0.0 - vi)
 
@@ -258,25 +142,25 @@ def _tridiagonalise(g: FloatArray, t: FloatArray) -> None:
 def _sweep(t: FloatArray, top: int) -> None:
     """Take one QL step from t[0] to t[1], and copy it back in the lanes that had not converged."""
     last = t.shape[1] - 1
-    first, off = _load(t, 0, top)
-    half = 0.5 * (_load(t, 0, top + 1)[0] - first)
-    shift = first - off / (half + _copysign(_sqrt(half * half + off + TINY), half))
-    g = _load(t, 0, last)[0] - shift
-    g = h = g + _copysign(TINY, g)
-    sine = _fill(0.0)
+    first, off = load(t, 0, top)
+    half = 0.5 * (load(t, 0, top + 1)[0] - first)
+    shift = first - off / (half + copysign(sqrt(half * half + off + TINY), half))
+    g = load(t, 0, last)[0] - shift
+    g = h = g + copysign(TINY, g)
+    sine = fill(0.0)
     for i in range(last - 1, top - 1, -1):
-        d, e = _load(t, 0, i)
+        d, e = load(t, 0, i)
         d, e, pivot = d - shift, e + TINY, g * h
         radius = pivot + e
         below, sine = sine * radius, e / radius
-        _store(t, 1, i + 1, h + sine * (h + d) + shift, below)
+        store(t, 1, i + 1, h + sine * (h + d) + shift, below)
         g = d - e / g
-        g += _copysign(TINY, g)
+        g += copysign(TINY, g)
         h = g * (pivot / radius)
-    _store(t, 1, top, h + shift, sine * g * h)
+    store(t, 1, top, h + shift, sine * g * h)
     for i in range(top, last + 1):
-        (d, e), (new_d, new_e) = _load(t, 0, i), _load(t, 1, i)
-        _store(t, 0, i, _if_above(off, CONVERGED, new_d, d), _if_above(off, CONVERGED, new_e, e))
+        (d, e), (new_d, new_e) = load(t, 0, i), load(t, 1, i)
+        store(t, 0, i, if_above(off, CONVERGED, new_d, d), if_above(off, CONVERGED, new_e, e))
 
 
 @_step
@@ -284,14 +168,14 @@ def _eigenvalues(t: FloatArray) -> None:
     """Diagonalise t[0] in place, and sort it."""
     for top in range(t.shape[1] - 1):
         for _ in range(MAX_SWEEPS):
-            if not _any_above(_load(t, 0, top)[1], CONVERGED):
+            if not any_above(load(t, 0, top)[1], CONVERGED):
                 break
             _sweep(t, top)
     for j in range(t.shape[1]):
         for i in range(j):
-            x, y = _load(t, 0, i)[0], _load(t, 0, j)[0]
-            _store(t, 0, i, _if_above(x, y, y, x), 0.0)
-            _store(t, 0, j, _if_above(x, y, x, y), 0.0)
+            x, y = load(t, 0, i)[0], load(t, 0, j)[0]
+            store(t, 0, i, if_above(x, y, y, x), 0.0)
+            store(t, 0, j, if_above(x, y, x, y), 0.0)
 
 
 def _run(a: Any, b: Any, at: Any, x: Any, s: Any, g: Any, t: Any, pivots: Any, out: Any) -> None:
@@ -307,7 +191,7 @@ def _run(a: Any, b: Any, at: Any, x: Any, s: Any, g: Any, t: Any, pivots: Any, o
         for j in range(q):
             for i in range(q):
                 real, imag = _dot(s, i, j, 0)
-                _store(g, j, i, real, imag)
+                store(g, j, i, real, imag)
         _tridiagonalise(g, t)
         _eigenvalues(t)
         for lane in range(min(LANES, out.shape[1] - start)):

@@ -1,5 +1,6 @@
 """From a group's raw values to a series that meets the assumptions of the test."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,6 +21,7 @@ class Conditioned:
     whitened: bool
     removed: BoolArray  # [record, line]
     unfiltered: ComplexArray | None = None  # if each channel went through a filter of its own
+    taps: Sequence[Sequence[ComplexArray]] = ()  # [record][channel], of that filter
 
     def is_rank_deficient(self, channels: slice | IntArray) -> BoolArray:
         """Whether, in each record, the filters hide that one of the ``channels`` is redundant."""
@@ -50,12 +52,13 @@ def condition(z: ComplexArray, used: BoolArray, plan: Plan) -> Conditioned:
     if not (whiten or plan.lines or holes.any()):
         return Conditioned(detrended, used, False, removed)
 
-    ready = np.empty_like(detrended)
+    ready, taps = np.empty_like(detrended), []
     for i, record in enumerate(detrended):
         removed[i] = _lines_present(record, used, plan)
-        ready[i] = _condition_record(record, holes[i], used, removed[i], whiten, plan)
+        ready[i], own = _condition_record(record, holes[i], used, removed[i], whiten, plan)
+        taps.append(own)
     unfiltered = detrended if whiten or holes.any() else None
-    return Conditioned(ready, used, whiten, removed, unfiltered)
+    return Conditioned(ready, used, whiten, removed, unfiltered, taps)
 
 
 def transform(series: Conditioned, plan: Plan, bins: IntArray) -> tuple[ComplexArray, ComplexArray]:
@@ -82,8 +85,8 @@ def _lines_present(z: ComplexArray, used: BoolArray, plan: Plan) -> BoolArray:
 
 def _condition_record(
     z: ComplexArray, holes: BoolArray, used: BoolArray, removed: BoolArray, whiten: bool, plan: Plan
-) -> ComplexArray:
-    """Condition ``z[channel, time]``."""
+) -> tuple[ComplexArray, list[ComplexArray]]:
+    """Condition ``z[channel, time]``. Give each channel's autoregression too, if one was needed."""
     tidal = removed.any()
     if tidal:
         # The trend is fitted again, jointly: alone, it took up part of the tide.
@@ -93,29 +96,31 @@ def _condition_record(
         z = interpolate_linearly(z, holes, used)
         z[np.abs(z).max(-1) < 1e-12 * before] = 0  # nothing but tide: rounding noise is left
     if not (whiten or holes.any()):
-        return z
+        return z, []
 
     inside = span(used)
+    taps = [filters.whitening_filter(row, used[inside]) for row in z[:, inside]]
     out = np.zeros_like(z)
-    for channel, row in enumerate(z[:, inside]):
-        out[channel, inside] = _filter(row, holes[channel, inside], used[inside], whiten)
+    for i, own in enumerate(taps):
+        out[i, inside] = _filter(z[i, inside], holes[i, inside], used[inside], own, whiten)
     if plan.robust:
         gain = storms.calming_gain(out, used)
         if tidal:  # storms dominated the first fit, and the gain would expose its error
             out -= tides.fit(out, basis, gain**2)
         out[:, inside] = storms.calm_slow_bands((out * gain)[:, inside], used[inside])
     if tidal:
-        return (out - tides.fit(out, basis, used)) * used
-    return remove_trend(out, used, plan.detrend and "mean")
+        return (out - tides.fit(out, basis, used)) * used, taps
+    return remove_trend(out, used, plan.detrend and "mean"), taps
 
 
-def _filter(z: ComplexArray, holes: BoolArray, used: BoolArray, whiten: bool) -> ComplexArray:
+def _filter(
+    z: ComplexArray, holes: BoolArray, used: BoolArray, taps: ComplexArray, whiten: bool
+) -> ComplexArray:
     """Fill one channel from its own autoregression; if ``whiten``, keep just the residual.
 
     A straight line across a short gap misses the curvature of strong, slow motions. If those are
     improper, so is the error, at every frequency.
     """
-    taps = filters.whitening_filter(z, used)
     order = taps.size - 1
     filled = filters.predict_unknown(z, holes | ~used, taps)
     if whiten:
