@@ -83,15 +83,7 @@ def canonical_coherence(
     (True, 1)
     """
     arguments = {**locals(), "data": None, "other": None}
-    options.check_options(
-        qc=qc,
-        robust=robust,
-        null=null,
-        taper=taper,
-        detrend=detrend,
-        missing=missing,
-        engine=engine,
-    )
+    options.check_options(arguments)
     own = _read(data, dim, u, v, dt, qc)
     named = isinstance(other, xr.Dataset) and u in other and v in other
     other_dim = dim if dim in getattr(other, "dims", ()) else None

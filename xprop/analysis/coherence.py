@@ -158,7 +158,7 @@ def coherence(
     arguments = {**locals(), "data": None, "other": None}
     options.check_choice("method", method, get_args(Method))
     options.check_choice("window", window, list(WINDOWS))
-    options.check_options(taper=taper, detrend=detrend, missing=missing)
+    options.check_options(arguments)
     pair = common_times(_read("data", data, dim, dt), _read("other", other, dim, dt))
     inputs = [as_records(series, False) for series in pair]
     n_times = inputs[0].n_times

@@ -33,8 +33,7 @@ def given_options(options: Mapping[str, Any]) -> dict[str, Any]:
         )
     full = defaults | dict(options)
     files.check_options(full["dayfirst"], full["columns"], full["units"])
-    simple = ("qc", "null", "taper", "detrend", "robust", "missing", "vectors", "engine")
-    check_options(**{name: full[name] for name in simple})
+    check_options(full)
     check_alpha(full["alpha"])
     if full["K"] is not None:
         check_count("K", full["K"], 2)

@@ -61,7 +61,7 @@ def leading_modes(
     4
     """
     n = check_count("n", n)
-    check_options(qc=qc)
+    check_options({"qc": qc})
     records = as_records(read_currents(data, dim, u=u, v=v, dt=dt, qc=qc), channel_dim)
     if n > records.p:
         raise InputError(

@@ -1,6 +1,6 @@
 """Checks of the arguments that the analyses share. Each runs once, before any work."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from numbers import Integral, Real
 from typing import Any, get_args
 
@@ -37,11 +37,12 @@ def check_choice(name: str, value: Any, choices: Sequence[Any]) -> None:
         raise InputError(f"{name} must be {listed} or {choices[-1]!r}, not {value!r}.")
 
 
-def check_options(**options: Any) -> None:
-    """Check shared options that take one of a few values, such as ``taper=taper``."""
-    for name, value in options.items():
-        check_choice(name, value, _CHOICES[name])
-    if options.get("engine") == "numba":
+def check_options(arguments: Mapping[str, Any]) -> None:
+    """Check those of an analysis's ``arguments`` that take one of a few values."""
+    for name, value in arguments.items():
+        if name in _CHOICES:
+            check_choice(name, value, _CHOICES[name])
+    if arguments.get("engine") == "numba":
         import_extra("numba", "fast")
 
 

@@ -160,8 +160,7 @@ def with_defaults(data: Any, dim: str | None, K: int | None, **given: Any) -> di
 
 def read_records(arguments: Mapping[str, Any]) -> Records:
     """Check the simple ones among the ``arguments`` of `propriety_test`, and read its data."""
-    simple = ("qc", "null", "taper", "detrend", "robust", "missing", "vectors", "engine")
-    options.check_options(**{name: arguments[name] for name in simple})
+    options.check_options(arguments)
     reading = {name: arguments[name] for name in ("data", "dim", "u", "v", "dt", "qc")}
     return as_records(read_currents(**reading), arguments["channel_dim"])
 

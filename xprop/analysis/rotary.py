@@ -89,7 +89,7 @@ def rotary_spectra(
     1.0
     """
     arguments = {**locals(), "data": None}
-    options.check_options(taper=taper, detrend=detrend, missing=missing)
+    options.check_options(arguments)
     levels = options.check_alpha(alpha)
     series = read_currents(data, dim, u=u, v=v, dt=dt)
     records = as_records(series, False)

@@ -79,7 +79,7 @@ def spectral_matrix(
     {'frequency': 1000, 'depth': 3, 'depth_other': 3}
     """
     arguments = {**locals(), "data": None}
-    options.check_options(taper=taper, detrend=detrend, missing=missing)
+    options.check_options(arguments)
     series = read_currents(data, dim, u=u, v=v, dt=dt)
     records = as_records(series, channel_dim)
     n, p, channel = records.n_times, records.p, records.channel_dim

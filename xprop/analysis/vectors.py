@@ -106,7 +106,7 @@ def vector_propriety_test(
     True
     """
     arguments = {**locals(), "data": None}
-    options.check_options(demean=demean, missing=missing)
+    options.check_options(arguments)
     levels, seed = np.array(options.check_alpha(alpha)), options.check_count("seed", seed, 0)
     try:
         records = read_samples(data, dim, channel_dim, u, v)

@@ -118,7 +118,7 @@ def whiteness_test(
     True
     """
     arguments = {**locals(), "data": None}
-    options.check_options(missing=missing)
+    options.check_options(arguments)
     levels, seed = options.check_alpha(alpha), options.check_count("seed", seed, 0)
     records = read_samples(data, dim, channel_dim, u, v)
     p = records.p * (2 if records.series.values.dtype.kind == "c" else 1)
