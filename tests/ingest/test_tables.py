@@ -236,6 +236,27 @@ def test_wind_at_ten_metres_is_no_current(read):
         read("time,u10,v10\n2021-03-11,1,2\n2021-03-12,3,4\n2021-03-13,3,4\n")
 
 
+@pytest.mark.parametrize("names", ["u10,v10,u100,v100", "DIR,SPD,GDR,GSP"])
+def test_other_winds_are_no_currents(read, names):
+    with pytest.raises(InputError, match="Found no currents"):
+        read(f"time,{names}\n2021-03-11,1,2,3,4\n2021-03-12,2,3,4,5\n")
+
+
+def test_map_coordinates_are_no_currents(read):
+    table = (
+        "time,East,North,Speed,Dir\n2021-03-11,322756,6086785,2,90\n2021-03-12,322757,6086786,3,0"
+    )
+    with pytest.raises(InputError, match=r"'North'.*position"):
+        read(table)
+    np.testing.assert_allclose(read(table, speed="Speed", direction="Dir"), [2, 3j], atol=1e-12)
+
+
+def test_a_direction_from_is_reversed_at_every_level(read):
+    header = ",".join(f"speed_{d}m,dir_{d}m (deg from)" for d in (5, 10))
+    z = read(f"time,{header}\n2021-03-11,1,0,2,90\n2021-03-12,1,180,2,270\n")
+    np.testing.assert_allclose(z, [[-1j, -2], [1j, 2]], atol=1e-12)
+
+
 def test_speed_and_direction(read):
     z = read(
         "time,Speed (knots),Direction (deg)\n2021-03-11,1,90\n2021-03-12,2,180\n2021-03-13,1,0\n"

@@ -69,6 +69,13 @@ def test_attributes_identify_any_name(key, east, north):
         ("u,v", {"long_name": "bottom track velocity"}),
         ("u,v", {"standard_name": f"{EAST} standard_error"}),
         ("u,v", {"cell_methods": "time: standard_deviation"}),
+        ("u,v", {"standard_name": EAST, "long_name": "Standard deviation of the current"}),
+        ("u,v", {"standard_name": f"barotropic_{EAST}"}),
+        ("u,v", {"standard_name": f"bolus_{EAST}"}),
+        ("u,v", {"standard_name": f"{EAST}_due_to_tides"}),
+        ("u,v", {"long_name": "barotropic velocity"}),
+        ("U,V", {"description": "x-wind component"}),
+        ("u,v", {"sdn_parameter_name": "Eastward wind velocity in the atmosphere"}),
     ],
 )
 def test_other_vectors_are_taken_only_when_named(names, attrs):
@@ -123,6 +130,11 @@ def test_bad_names(names, message):
         polar("HCSP", "HCDT", long_name="Current direction, clockwise from true north"),
         polar("water_spd", "water_dir", units="degrees_true"),
         polar("Velocity", "Dir", units="°"),
+        polar("CSPD", "CDIR_MAG", comment="Axes were turned 2 degrees anticlockwise."),
+        polar("U_mag", "U_dir", units="degrees_CW_from_N"),
+        polar(units="degrees from True", comment="Flowing toward, not coming from"),
+        polar(units="degrees from", turn=180),
+        polar(comment="The direction the current is coming from.", turn=180),
         polar(direction="direction_from_north"),
         polar(direction="direction_from", turn=180),
         polar(standard_name="sea_water_velocity_from_direction", turn=180),
@@ -145,10 +157,18 @@ def test_a_rising_bearing_turns_clockwise():
     assert_reads(read_currents(ds), [1j, 1, -1j, -1], step=1)
 
 
-@pytest.mark.parametrize("units", ["degrees_CCW_from_E", "m/s", "degC"])
-def test_other_directions_are_refused(units):
+@pytest.mark.parametrize(
+    "attrs",
+    [
+        *({"units": x} for x in ["degCCW", "degrees_CW_from_East", "degrees*10", "m/s", "degC"]),
+        {"long_name": "Direction, counter-clockwise"},
+        {"long_name": "Direction, CounterClockwise"},
+        {"units": "deg", "description": "flow direction, CCW from X/East/streamwise"},
+    ],
+)
+def test_other_directions_are_refused(attrs):
     with pytest.raises(InputError, match="A direction must"):
-        read_currents(polar(units=units))
+        read_currents(polar(**attrs))
 
 
 @pytest.mark.parametrize("labels", [["E", "N", "U"], ["N", "E"], ["E", "N", "U", "err"]])
@@ -170,6 +190,8 @@ def test_components_along_a_dimension(labels):
         (stacked([1, 2, 3]), "must be labelled"),
         (mooring("vel1", "vel2"), "in beam coordinates"),
         (mooring().assign_attrs(coord_sys="beam"), "in beam coordinates"),
+        (mooring("U", "V").assign_attrs(coord_sys="beam"), "in beam coordinates"),
+        (mooring("vel_x", "vel_y").assign_attrs(coord_sys="XYZ"), "xyz coord.*u='vel_x'"),
     ],
 )
 def test_other_frames_are_refused(ds, message):
@@ -183,6 +205,15 @@ def test_staggered_grids_are_refused_unless_a_collocated_pair_is_there():
     with pytest.raises(InputError, match=r"staggered.*interpolate"):
         read_currents(ds)
     assert_reads(read_currents(ds.assign(mooring("u_eastward", "v_northward"))))
+
+
+@pytest.mark.parametrize("v_dim", ["depth", "depthv"])
+def test_the_surface_current_does_not_stand_for_the_profile(v_dim):
+    surface = mooring("a", "b").isel(depth=0, drop=True)
+    for name, standard in ("a", EAST), ("b", NORTH):
+        surface[name].attrs["standard_name"] = f"surface_{standard}"
+    with pytest.raises(InputError, match=r"u='a', v='b'.*u='u', v='v'"):
+        read_currents(mooring().assign(surface).assign(v=(("time", v_dim), Z.imag)))
 
 
 def test_staggered_grids_of_one_shape_are_refused():

@@ -81,7 +81,7 @@ COMPONENTS = (
     ("ue", "vn"),
 )
 POLAR = (
-    ("cspd", "cdir"),  # OceanSITES, IMOS
+    (r"cspd(_?\d*)", r"cdir(_?\d*)(?:_mag)?"),  # OceanSITES, IMOS
     ("hcsp", "hcdt"),  # Copernicus in situ, GF3
     (r"lcsa(\w{4})", r"lcda(\w{4})"),  # SeaDataNet and BODC
     ("cs_300", "cd_310"),  # EPIC
@@ -108,11 +108,17 @@ NEUTRAL_WORDS = _either(
 
 # One of these words in a name or description shows that the variable is not the current.
 NOT_CURRENT = _either(
-    "[uv]?winds?|air|gust|ice|waves?|stokes|stress",
+    "[uv]?winds?|air|gust|ice|waves?|stokes|stress|barotropic|bolus",
     "ship|vessel|boat|platform|nav|gps|bt|track|tracking",
     "err|errors?|std|stdev|stddev|sd|deviation|var|variance|rms|uncertainty",
     "qc|flags?|quality|count|observations",
 )
+# A sea-water velocity's description may mention the ship or the wind, but none of these.
+NOT_WHOLE_CURRENT = _either("standard[ _](deviation|error)|variance|uncertainty|velocity_due_to_")
+# Names that mean wind where the other is there too: NDBC's older continuous winds.
+WIND_BESIDE = {"DIR": "GDR", "SPD": "GDR"}
+# Columns that are the wind at 10 and 100 m, and no bins: ECMWF's reanalyses.
+WIND_LEVELS = {"u10", "v10", "u100", "v100"}
 
 # Labels along a dimension of components (DOLfYN's earth and principal frames among them).
 COMPONENT_LABELS = (
@@ -124,25 +130,19 @@ COMPONENT_LABELS = (
 )
 COMPONENT_DIMS = _either("dir", "direction", "comp", "components?", "beams?", "enu", "xyz")
 FRAME_ATTRIBUTES = ("ref_frame", "coord_sys", "coordinate_system")
+UNROTATED_FRAMES = ("beam", "inst", "instrument", "xyz", "ship")
+# Only these names give way to such a frame: files keep the attribute after they are rotated.
+FRAMELESS_NAMES = _either("u|[uv]x|[ux]_?vel(ocity)?|vel(ocity)?_?[ux]")
 BEAM_VELOCITIES = _either(r"(vel|velocity)_?(b|beam)?_?[1-5]", r"(b|beam)_?[1-5]?_?vel(ocity)?")
 
-# Never declared, yet certain: EPIC's fill value and netCDF's default one.
-IMPLICIT_FILLS = (1e35, 9.969209968386869e36)
+# Certain even if undeclared: the fill values of EPIC, netCDF, NEMO, ROMS and HYCOM.
+IMPLICIT_FILLS = (1e35, 9.969209968386869e36, 1e20, 1e37, 2.0**100)
 # Likely to stand for "missing", but only the file's maker knows.
-SUSPECT_FILLS: tuple[float, ...] = (
-    99,
-    99.9,
-    99.99,
-    999,
-    999.9,
-    999.99,
-    9999,
-    9999.9,
-    9999.99,
-    99999,
-    999999,
-)
-SUSPECT_FILLS += (32767, 32768, 1e20, 1e37)
+SUSPECT_FILLS = (99, 99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 9999.99, 99999, 999999,
+                 32767, 32768)  # fmt: skip
+# HYCOM ends a long name with the experiment, as in "[90.9H]". Its `valid_range` holds the extremes
+# of one snapshot, and the first one's survives when snapshots are joined.
+OBSERVED_RANGE = _either(r".*\[\d\d\.\d\w?\] *")
 
 # Axes ---------------------------------------------------------------------------------------------
 
@@ -154,6 +154,8 @@ TIME = _either(
     "mt",  # HYCOM
     "maxt",  # SeaDataNet
 )
+# Day numbers that begin at midnight: EPIC's and SeaDataNet's.
+JULIAN_DAYS = _either("true julian days?", "days since -471[23]-0?1-0?1([t ]00:00(:00)?z?)?")
 VERTICAL = _either(
     r"depth\w*|\w+_depths?|deph|dep|height\w*|altitude|pres|pressure|z|nz",
     "levels?|lev|olevel|n_levels|layers?|bins?|bin_?(num|number|dist)",

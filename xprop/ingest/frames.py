@@ -44,15 +44,19 @@ def split_components(ds: xr.Dataset, name: Hashable) -> list[dict[Hashable, int]
 def direction_to_radians(name: Hashable, variable: xr.Variable) -> float:
     """Radians in a unit of a compass direction."""
     units = units_of(variable) or "degrees"
-    text = " ".join(str(variable.attrs.get(key, "")) for key in ("units", "long_name", "positive"))
-    if re.search(r"(counter|anti)[-_ ]?clockwise|ccw", text, re.IGNORECASE):
-        raise InputError(
-            f"A direction must run clockwise from north, but {name!r} is described as "
-            f"{text.strip()!r}. Convert it, or compute u and v and pass those."
-        )
+    for key in "units", "long_name", "positive", "description", "comment":
+        text = str(variable.attrs.get(key, ""))
+        # A remark may also tell how the axes were turned, which is no matter.
+        sense = r"((counter|anti) ?clock ?wise|ccw)" + " from" * (key in ("description", "comment"))
+        if re.search(rf"{sense}|(cw|clockwise) from (e|east|x)\b", " ".join(words(text))):
+            raise InputError(
+                f"A direction must run clockwise from north, but {name!r} is described as "
+                f"{text!r}. Convert it, or compute u and v and pass those."
+            )
     if re.fullmatch(r"rad(ians?)?", units, re.IGNORECASE):
         return 1.0
-    if re.match(
+    scaled = re.search(r"\b10+\b", units)  # "degrees*10"
+    if not scaled and re.match(
         r"(arc_?|angular_|decimal[ _])?deg(?!(rees?)?[ _]?(c|f|k|celsius)$)|[°º](?!c)|true$",
         units,
         re.IGNORECASE,
@@ -66,15 +70,20 @@ def direction_to_radians(name: Hashable, variable: xr.Variable) -> float:
 
 def points_upstream(name: Hashable, variable: xr.Variable) -> bool:
     """Whether a direction tells where the flow comes from."""
-    for label in variable.attrs.get("standard_name", ""), name:
+    for label in variable.attrs.get("standard_name", ""), name, variable.attrs.get("units", ""):
         text = " ".join(words(str(label)))
-        if re.search(r"\bfrom\b(?! (true |magnetic )?n(orth)?\b)", text):
+        if re.search(r"\bfrom\b(?! (true|mag\w*|n|north|streamwise)\b)", text):
             return True
         if re.search(r"\b(to|towards?)\b", text):
             return False
     # In a sentence, "from" more often introduces north or the instrument.
-    text = " ".join(words(str(variable.attrs.get("long_name", ""))))
-    return bool(re.search(r"\bfrom (which|where|direction)|coming from|\bfrom$", text))
+    for key in "long_name", "description", "comment":
+        text = " ".join(words(str(variable.attrs.get(key, ""))))
+        if re.search(r"\btowards?\b|\b(to which|flowing to|is to)\b", text):
+            return False
+        if re.search(r"\bfrom (which|where|direction)|(coming|comes) from|\bfrom$", text):
+            return True
+    return False
 
 
 def stated_frame(ds: xr.Dataset, *names: Hashable) -> str:

@@ -58,6 +58,7 @@ def candidates(ds: xr.Dataset) -> dict[Source, int]:
         name: x
         for name, x in ds.data_vars.variables.items()
         if x.ndim and x.dtype.kind in "fiucO" and not _is_something_else(name, x)
+        if conventions.WIND_BESIDE.get(str(name)) not in ds.variables
     }
     ranked: dict[Source, int] = {}
     for source, rank in _readings(ds, variables):
@@ -108,20 +109,25 @@ def _best_source(ds: xr.Dataset) -> Source:
             f"velocity, or a speed and a direction. {_listing(ds)} Name two of them with u= and "
             "v=, or with speed= and direction=."
         )
-    if len(ranked) > 1:  # ROMS has u_eastward beside its staggered u; `east` can be a distance
-        ranked = {s: rank for s, rank in ranked.items() if _is_usable(ds, s)} or ranked
-    best = [source for source, rank in ranked.items() if rank == min(ranked.values())]
+    if len(ranked) > 1:  # `east` can be a distance
+        ranked = {s: rank for s, rank in ranked.items() if _is_speed(ds, s)} or ranked
+    # ROMS has u_eastward beside its staggered u.
+    usable = {s: rank for s, rank in ranked.items() if not _grid_problem(ds, s)} or ranked
+    best = [source for source, rank in usable.items() if rank == min(usable.values())]
+    # A better name does not make the surface current stand for the profile.
+    best += [s for s in ranked if s not in best and _ndim(ds, s) > _ndim(ds, best[0])]
     if len(best) > 1:
         choices = " or ".join(f"({source})" for source in best[:6])
         raise InputError(f"More than one reading of the currents is as good. Choose {choices}.")
-    # Only the barest names give way to this attribute: files keep it after they are rotated.
     if (
         ranked[best[0]] == _BY_NAME
-        and best[0].names == ("u", "v")
-        and frames.stated_frame(ds) == "beam"
+        and best[0].form == "components"
+        and conventions.FRAMELESS_NAMES.fullmatch(str(best[0].names[0]))
+        and (frame := frames.stated_frame(ds)) in conventions.UNROTATED_FRAMES
     ):
         raise InputError(
-            frames.frame_message("the Dataset", "beam") + ' If that is done, pass u="u", v="v".'
+            f"{frames.frame_message('the Dataset', frame)} If that is done, or the instrument "
+            f"could not turn, pass {best[0]}."
         )
     return best[0]
 
@@ -223,10 +229,13 @@ def _role(label: str, described: bool = False) -> tuple[str | None, tuple[object
 def _is_something_else(name: Hashable, variable: xr.Variable) -> bool:
     attrs = variable.attrs
     standard = str(attrs.get("standard_name", ""))
-    statistics = re.findall("standard_deviation|variance", str(attrs.get("cell_methods", "")))
-    text = f"{name} {standard} {' '.join(statistics)}"
-    if "sea_water" not in standard:  # a true current's description may mention the ship or wind
-        text += re.sub("(?i)quality.controlled", "", f" {attrs.get('long_name', '')}")
+    keys = ("long_name", "sdn_parameter_name", "description")
+    described = next((str(attrs[key]) for key in keys if key in attrs), "")
+    if conventions.NOT_WHOLE_CURRENT.search(f"{standard} {described} {attrs.get('cell_methods')}"):
+        return True
+    text = f"{name} {standard}"
+    if "sea_water" not in standard:
+        text += re.sub("(?i)quality.controlled", "", f" {described}")
     return "flag_meanings" in attrs or any(
         conventions.NOT_CURRENT.fullmatch(word) for word in words(text)
     )
@@ -238,9 +247,13 @@ def _whole(ds: xr.Dataset, name: Hashable) -> Source | None:
     return None if frames.component_dim(ds, name) is None else Source("stacked", (name,))
 
 
-def _is_usable(ds: xr.Dataset, source: Source) -> bool:
+def _is_speed(ds: xr.Dataset, source: Source) -> bool:
     units = units_of(ds.variables[source.names[0]])
-    return not _grid_problem(ds, source) and (units is None or bool(metres_per_second(units)))
+    return units is None or bool(metres_per_second(units))
+
+
+def _ndim(ds: xr.Dataset, source: Source) -> int:
+    return min(ds.variables[name].ndim for name in source.names) - (source.form == "stacked")
 
 
 def _grid_problem(ds: xr.Dataset, source: Source) -> str | None:

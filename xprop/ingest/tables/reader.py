@@ -9,7 +9,6 @@ import pandas as pd
 import xarray as xr
 
 from xprop.errors import InputError
-from xprop.ingest.frames import points_upstream
 from xprop.ingest.tables import labels
 from xprop.ingest.tables.column import Column
 from xprop.ingest.tables.layout import decode, find_layout, read_cells
@@ -51,6 +50,8 @@ def read_table(
             raise InputError(f"Two columns are called {column.name!r}. Rename them with columns=.")
         if column.name not in ("row", time_name):
             ds[column.name] = _read_variable(column, role, notes)
+            if role == "v" and not column.units and "v" not in named:
+                _refuse_northing(column.name, ds.variables[column.name].values)
     if "Flags" in ds and "%GoodE" in ds:  # NDBC's expanded format: flag1 to flag9 are its digits
         ds = ds.assign(flag1=ds["Flags"] // 10**8).drop_vars("Flags")
         ds["flag1"].attrs = {"long_name": "Overall Bin Status"}
@@ -74,6 +75,15 @@ def _recognise(header: list[str], named: Mapping[str, str]) -> tuple[bool, bool]
     return roles >= {"u", "v"} or roles >= {"speed", "direction"}, time
 
 
+def _refuse_northing(name: str, values: np.ndarray) -> None:
+    """`East` and `North` are also map coordinates, which no current reaches even in mm/s."""
+    if np.fmin.reduce(np.abs(values), initial=np.nan) > 1e5:
+        raise InputError(
+            f"{name!r} stays above 100,000, so it seems to be a position and no velocity. "
+            "Name the currents with u= and v=, or with speed= and direction=."
+        )
+
+
 def _read_variable(column: Column, role: str | None, notes: list[str]) -> xr.Variable:
     try:
         values = column.numbers().to_numpy()
@@ -86,6 +96,4 @@ def _read_variable(column: Column, role: str | None, notes: list[str]) -> xr.Var
         values, doubts = mask_fills(values, column.name, _SMALLEST_FILL.get(role, 0))
         notes += doubts
     attrs = {"units": column.units} if column.units.strip("-") else {}
-    if role == "direction" and points_upstream(column.units, xr.Variable((), 0)):  # "deg from"
-        attrs["long_name"] = "direction from which the water flows"
     return xr.Variable("row", values, attrs)

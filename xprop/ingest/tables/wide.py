@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from xprop.errors import InputError
+from xprop.ingest.conventions import WIND_LEVELS
 from xprop.ingest.tables.labels import split_level
 
 NDBC_DEPTH = "DEP"  # as in DEP01 DIR01 SPD01
@@ -34,10 +35,10 @@ def stack_levels(ds: xr.Dataset, roles: Mapping[str, str]) -> xr.Dataset:
             in_metres.add(metres)
     velocities = [stem for stem in groups if role(stem) not in (None, "depth")]
     levels = sorted({level for stem in velocities for level in groups[stem]})
-    # A lone u10 and v10 are the wind at 10 m.
-    if not levels or (
-        len(levels) == 1 and not any(in_metres) and NDBC_DEPTH not in map(str.upper, groups)
-    ):
+    is_ndbc = NDBC_DEPTH in map(str.upper, groups)
+    wind = WIND_LEVELS.issuperset(name for stem in velocities for name in groups[stem].values())
+    # A lone number without a unit is a height or a code.
+    if wind or (len(levels) == 1 and not any(in_metres) and not is_ndbc):
         return ds
     rest = set(map(str, ds.data_vars)).difference(*(names.values() for names in groups.values()))
     if plain := sorted(name for name in rest if role(name) in map(role, velocities)):
@@ -65,7 +66,7 @@ def stack_levels(ds: xr.Dataset, roles: Mapping[str, str]) -> xr.Dataset:
         values = np.stack([column.values for column in columns], axis=1)
         stacked = stacked.drop_vars(names.values())
         stacked[stem] = ("row", dim), values, {"units": units.pop()} if len(units) == 1 else {}
-    return _by_depth(stacked) if NDBC_DEPTH in map(str.upper, groups) else stacked
+    return _by_depth(stacked) if is_ndbc else stacked
 
 
 def _by_depth(ds: xr.Dataset) -> xr.Dataset:
