@@ -26,6 +26,9 @@ def flagged(good, others, name="u_QC", ds=None, **attrs):
         (-999, {"missing_value": "-999"}, None),
         (np.float32(1e35), {}, None),
         (9.969209968386869e36, {}, None),
+        (np.float32(1e20), {}, None),
+        (np.float32(1e37), {}, None),
+        (2.0**100, {}, None),
         (np.nan, {}, None),
         (-np.inf, {}, "infinite"),
         (7, {"valid_range": [-5.0, 5.0]}, "valid range"),
@@ -55,6 +58,10 @@ def test_packed_values_and_their_limits(decode, limits):
 
 def test_components_do_not_inherit_the_limits_of_a_speed():
     assert_reads(read_currents(mooring(valid_min=0.0)))
+
+
+def test_the_extremes_of_a_hycom_snapshot_are_no_limits():
+    assert_reads(read_currents(mooring(long_name=" veloc. [90.9H]", valid_range=[-0.1, 0.1])))
 
 
 def test_a_negative_speed_is_masked():
@@ -99,6 +106,15 @@ def test_an_undeclared_fill_value_is_kept_and_named():
             flag_values=[0, 1],
             flag_meanings="not_good good",
         ),
+        xr.decode_cf(
+            flagged(
+                np.int8(0),
+                [-128, 1],
+                flag_masks=np.int8([1, -128]),
+                flag_meanings="suspect bad",
+                _Unsigned="true",
+            )
+        ),
         flagged(1, [3, 2], conventions="OceanSITES reference table 2"),
         flagged(1, [4, 3], "u_qartod_aggregate"),
         flagged(0, [1], flag_values=[0, 1], flag_meanings="quality_good outside_valid_range"),
@@ -134,6 +150,8 @@ def test_a_flag_of_fewer_dimensions_masks_whole_profiles():
         (flagged(1, [4], flag_values=[1, 4], flag_meanings="good so so bad"), "their meaning"),
         (flagged(1, [4], flag_values=[1, 4], flag_meanings="A B"), "their meaning"),
         (flagged(1, [4], "flag", flag_values=[1, 4], flag_meanings="good bad"), "'flag'.*links"),
+        (flagged(1, [4], "CSPD_QC", mooring().assign(mooring("CSPD", "CDIR"))), "'CSPD_QC'.*links"),
+        (mooring(QC_indicator="bad data"), "'u' and 'v'.*QC_indicator"),
         (flagged(3, [1], "flag1"), "'flag1'.*links"),
         (flagged(1, [7], flag_values=[1, 4], flag_meanings="good bad"), "flags 7 were kept"),
         (flagged(1, [4], flag_values=[1, 4], flag_meanings="good fish"), "flags fish were kept"),

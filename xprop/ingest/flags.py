@@ -11,6 +11,7 @@ import xarray as xr
 
 from xprop.ingest import conventions
 from xprop.ingest.conventions import FlagScheme, words
+from xprop.ingest.velocity import candidates
 
 _ALL_BITS = -1
 
@@ -62,6 +63,7 @@ def find_flags(
     variables = ds.variables
     dims = set(variables[names[0]].dims)
     flags, unreadable, unlinked, notes = [], [], [], []
+    foreign: dict[Hashable, set[Hashable]] = {}
     for name, x in variables.items():
         if name in names or name in ds.dims or x.dtype.kind in "Mmc":
             continue
@@ -80,14 +82,25 @@ def find_flags(
                 notes += _unexplained(flags[-1], x)
             elif owners.intersection(names):
                 unreadable.append(name)
+        elif owners:
+            foreign[name] = owners
         elif not (
-            owners
-            or not dims.issuperset(x.dims)
+            not dims.issuperset(x.dims)
             or (name in ds.coords and time_dim not in x.dims)  # a label, which stays in sight
             or conventions.OTHER_FLAGS.fullmatch(str(name))
             or (scheme and re.fullmatch(scheme.details, str(name), re.IGNORECASE))
         ):
             unlinked.append(name)
+
+    if foreign and not any(_links(ds, name, flag.name) for name in names for flag in flags):
+        # Some files flag only the speed and direction from which u and v were worked out.
+        forms = {name: source.form for source in candidates(ds) for name in source.names}
+        twins = {name for name, form in forms.items() if form != forms.get(names[0], form)}
+        unlinked += [name for name, owners in foreign.items() if owners & twins]
+    # OceanSITES may judge a whole variable in an attribute.
+    verdicts = {name: str(variables[name].attrs.get("QC_indicator")) for name in names}
+    if bad := [repr(n) for n, x in verdicts.items() if x in ("3", "4") or Meaning(x, 0).bad]:
+        notes.append(f"Kept {' and '.join(bad)}, although the attribute `QC_indicator` says bad.")
 
     listed = dict.fromkeys(flag for name in names for flag in _ancillary(variables[name]))
     absent = [name for name in listed if name not in variables and _is_flag(name, {})]
@@ -139,7 +152,10 @@ def _scheme(ds: xr.Dataset, name: Hashable) -> FlagScheme | None:
 
 def _meanings(variable: xr.Variable, scheme: FlagScheme | None) -> tuple[Meaning, ...]:
     """A flag's own legend, or else its centre's. Empty if there is none, or it does not add up."""
-    attrs = variable.attrs
+    attrs = dict(variable.attrs)
+    if variable.encoding.get("_Unsigned") == "true":  # decoding leaves the legend signed
+        for key in attrs.keys() & {"flag_values", "flag_masks"}:
+            attrs[key] = np.mod(_integers(attrs[key]), 256 ** variable.encoding["dtype"].itemsize)
     if "flag_meanings" not in attrs:
         legend = re.findall(r"(?<![\w.-])(\d+) ?= ?([a-zA-Z][^,;.=\d]*)", f"{attrs.get('comment')}")
         pairs = legend if len(legend) > 1 else scheme.meanings.items() if scheme else ()

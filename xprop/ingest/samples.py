@@ -126,6 +126,8 @@ def _part(name: Hashable, variable: xr.Variable, factor: float, kind: str) -> _P
 def _valid_ranges(variable: xr.Variable) -> Iterator[list[float]]:
     """The limits in each `valid_*` attribute, for the numbers as the variable holds them."""
     attrs, encoding = variable.attrs, variable.encoding
+    if conventions.OBSERVED_RANGE.fullmatch(str(attrs.get("long_name"))):
+        return
     for key, below, above in (
         ("valid_range", [], []),
         ("valid_min", [], [np.inf]),
