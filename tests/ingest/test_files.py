@@ -9,8 +9,9 @@ import pytest
 import xarray as xr
 
 from xprop.errors import InputError
-from xprop.ingest.files import open_currents, open_dataset
+from xprop.ingest.files import open_currents
 from xprop.ingest.netcdf3 import declared_size
+from xprop.ingest.series import currents
 
 U, V = np.random.default_rng(1).normal(size=(2, 40, 3))
 MOORING = xr.Dataset(
@@ -44,7 +45,7 @@ def test_a_complex_variable(tmp_path):
 def test_a_time_that_xarray_cannot_decode_spoils_no_other(tmp_path):
     odd = MOORING.assign(time2=("time", np.arange(40), {"units": "msec since 0:00 GMT"}))
     odd.to_netcdf(tmp_path / "epic.nc")
-    xr.testing.assert_identical(open_dataset(tmp_path / "epic.nc"), odd)
+    xr.testing.assert_identical(open_currents(tmp_path / "epic.nc"), currents(MOORING))
 
 
 @pytest.mark.parametrize("kind", ["NETCDF3_CLASSIC", "NETCDF3_64BIT_OFFSET", "NETCDF3_64BIT_DATA"])
@@ -120,6 +121,6 @@ def test_arguments_of_the_wrong_type(option):
 @pytest.mark.parametrize(
     "name", ["41008_adcp2.nc", "cur0n165e_dy.cdf", "bravo94_rcm.nc", "AWAC_test01.nc"]
 )
-def test_real_files_open_as_in_xarray(real_data, name):
+def test_real_files_open_as_in_xarray(real_data, name, recwarn):
     expected = xr.load_dataset(real_data / name, decode_timedelta=False)
-    xr.testing.assert_identical(open_dataset(real_data / name), expected)
+    xr.testing.assert_equal(open_currents(real_data / name), currents(expected))

@@ -222,14 +222,14 @@ def _check_is_text(head: bytes) -> None:
 
 
 def _load(path: Path, **how: Any) -> xr.Dataset:
-    """Load and close. A time that xarray cannot decode, such as EPIC's, is left as numbers."""
+    """Load and close. Times stay numbers: xarray cannot decode EPIC's, and misdates others."""
     if how["engine"] == "zarr":
         import_extra("zarr", "cluster")
     with warnings.catch_warnings():
         # These are remarks on variables that we may never use. `currents` checks those that we do.
         warnings.simplefilter("ignore", xr.SerializationWarning)
         try:
-            ds = xr.load_dataset(path, decode_times=False, decode_timedelta=False, **how)
+            return xr.load_dataset(path, decode_times=False, decode_timedelta=False, **how)
         except MemoryError:
             raise InputError("It does not fit in memory. Open it with xarray and dask.") from None
         except Exception as error:  # the libraries have no one error for a damaged file
@@ -239,8 +239,3 @@ def _load(path: Path, **how: Any) -> xr.Dataset:
             raise InputError(
                 f"It may be cut short or damaged ({cause}). Fetch it again."
             ) from error
-        for name, variable in list(ds.variables.items()):
-            if "since" in str(variable.attrs.get("units")):
-                with suppress(ValueError, OverflowError, TypeError):
-                    ds[name] = xr.coders.CFDatetimeCoder().decode(variable, name).load()
-    return ds

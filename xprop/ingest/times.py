@@ -16,7 +16,7 @@ from xprop.ingest.axes import is_vertical
 from xprop.ingest.clock import Clock
 from xprop.ingest.units import DAY, seconds, strip_quantity, units_of
 
-# Day numbers of 1970-01-01 00:00. EPIC's and SeaDataNet's Julian days begin at midnight.
+# Day numbers of 1970-01-01 00:00.
 _JULIAN_1970, _MATLAB_1970 = 2_440_588, 719_529
 _MATLAB_DAYS = (693_962, 767_011)  # 1900 to 2100
 
@@ -37,6 +37,10 @@ def find_time(
             )
         return _long_dim(variables[dim]), dim
 
+    # FVCOM's `time` is float32, good to minutes only. It keeps the exact time beside it.
+    exact = [variables.get(name) for name in ("Itime", "Itime2")]
+    if all(x is not None and x.dims == (dim,) and x.dtype.kind in "fi" for x in exact):
+        return dim, "Itime"
     own = dim in variables and dim in variables[dim].dims
     if own and (_tells_time(variables[dim]) or variables[dim].dtype.kind == "m"):
         return dim, dim
@@ -144,6 +148,10 @@ def read_clock(ds: xr.Dataset, name: Hashable, dim: Hashable, has_dt: bool) -> C
     if stamps.dtype.kind in "fiu":
         return _from_numbers(ds, name, variable, stamps, has_dt)
     if any(isinstance(stamp, cftime.datetime) for stamp in stamps[:100]):
+        # Decoded, SeaDataNet's day numbers are dates of the Julian calendar: 13 days behind.
+        if conventions.JULIAN_DAYS.fullmatch(str(variable.encoding.get("units"))):
+            days = [x.toordinal(fractional=True) if pd.notna(x) else np.nan for x in stamps]
+            return _from_days(np.array(days, float) + 0.5 - _JULIAN_1970)
         return Clock(stamps)
     try:
         return _from_objects(stamps)
@@ -226,7 +234,8 @@ def _from_numbers(
     # EPIC splits time into a day number and milliseconds; FVCOM does the same in Itime and Itime2.
     extra = ds.variables.get(f"{name}2")
     if extra is not None and extra.dims == variable.dims and extra.dtype.kind in "fium":
-        whole = not np.any(numbers % 1 > 0)
+        days = " since " not in units or units.lower().startswith("d")
+        whole = days and not np.any(numbers % 1 > 0)
         epic = np.nanmin(numbers, initial=np.iinfo(np.int32).max) > 2.3e6 and not units
         if whole and (
             epic or extra.dtype.kind == "m" or str(units_of(extra)).startswith(("msec", "millisec"))
@@ -237,7 +246,7 @@ def _from_numbers(
             numbers = numbers + part
 
     text = units.lower()
-    if re.fullmatch(r"true julian days?|days since -471[23]-0?1-0?1([t ]00:00(:00)?z?)?", text):
+    if conventions.JULIAN_DAYS.fullmatch(text):
         return _from_days(numbers.astype(float) - _JULIAN_1970)
     low, high = _MATLAB_DAYS
     inside = numbers.dtype.kind == "f" and not np.any((numbers < low) | (numbers > high))
