@@ -15,6 +15,7 @@ import time
 import tracemalloc
 from pathlib import Path
 
+import dask
 import numpy as np
 import xarray as xr
 from distributed import Client, LocalCluster
@@ -22,6 +23,7 @@ from distributed import Client, LocalCluster
 import xprop
 
 CHUNK = 25  # moorings
+TRIM = "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_"
 
 
 def seconds(function, repeats=1):
@@ -46,10 +48,14 @@ def peak_resident_mib():
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
 
 
-def on_cluster(folder, n_moorings, n_workers):
+def on_cluster(folder, n_moorings, n_workers, trim=True):
     """Zarr to Zarr on new workers, which have first loaded the compiled kernel."""
     options = {"threads_per_worker": 1, "memory_limit": "1GiB", "dashboard_address": None}
-    with LocalCluster(n_workers=n_workers, host="127.0.0.1", **options) as c, Client(c) as client:
+    with (
+        dask.config.set({} if trim else {TRIM: None}),
+        LocalCluster(n_workers=n_workers, host="127.0.0.1", **options) as workers,
+        Client(workers) as client,
+    ):
         client.run(lambda: xprop.simulate.mooring(8760, 6).propriety.test(engine="numba").K)
         before = client.run(os.getpid)
 
@@ -61,7 +67,8 @@ def on_cluster(folder, n_moorings, n_workers):
         elapsed = seconds(job, 2)
         restarted = client.run(os.getpid) != before
         peak = max(client.run(peak_resident_mib).values())
-    print(f"| {n_moorings:,} | {n_workers} | {elapsed:.1f} s | {peak:.0f} MiB | {restarted} |")
+    label = f"{n_workers}{', not trimming' * (not trim)}"
+    print(f"| {n_moorings:,} | {label} | {elapsed:.1f} s | {peak:.0f} MiB | {restarted} |")
     return elapsed, peak
 
 
@@ -75,6 +82,7 @@ def cluster():
             how = {"append_dim": "mooring"} if seed else {}
             part.to_zarr(folder / "in.zarr", consolidated=False, **how)
         small, large, alone = (on_cluster(folder, *n) for n in ((100, 2), (1000, 2), (1000, 1)))
+        on_cluster(folder, 1000, 2, trim=False)
     print(f"\nTen times the moorings: {large[0] / small[0]:.1f} x the time,", end=" ")
     print(f"{large[1] / small[1]:.2f} x the memory. Two workers: {alone[0] / large[0]:.2f} x.\n")
 
@@ -98,12 +106,13 @@ def grid():
 def length():
     print("| N | time | peak memory | with a hundredth of the band |\n" + "| --- " * 4 + "|")
     rows = []
-    for n in (100_000, 1_000_000):
+    for n in (10_000, 100_000, 1_000_000):
         z = noise(time=n, depth=6)
         whole, narrow = run(z), run(z, band=(1, 1.12))
         rows.append([seconds(whole, 3), peak_bytes(whole) / 2**20, peak_bytes(narrow) / 2**20])
-        print("| {:,} | {:.2f} s | {:.0f} MiB | {:.0f} MiB |".format(n, *rows[-1]))
-    print("| ratio | {:.1f} | {:.1f} | {:.1f} |".format(*np.divide(rows[1], rows[0])))
+        print("| {:,} | {:.3f} s | {:.0f} MiB | {:.0f} MiB |".format(n, *rows[-1]))
+    for ratios in np.divide(rows[1:], rows[:-1]):
+        print("| ten times N | {:.1f} x | {:.1f} x | {:.1f} x |".format(*ratios))
 
 
 if __name__ == "__main__":

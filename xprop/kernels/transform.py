@@ -10,7 +10,7 @@ from scipy import fft
 from xprop.kernels import BoolArray, ComplexArray, FloatArray, IntArray
 
 Detrend = Literal["mean", "linear"] | None
-_BLOCK = 2**16  # values transformed in one call: they stay in the processor's cache
+_BLOCK = 2**17  # values transformed in one call: they stay in the processor's cache
 
 
 def remove_trend(z: ComplexArray, used: BoolArray, detrend: Detrend) -> ComplexArray:
@@ -41,7 +41,7 @@ def eigencoefficients(
     series = z.reshape(-1, n_grid)
     out = np.empty((len(series), K, bins.size), complex)
     runs = _runs(bins % n_grid)
-    per_call = max(2, _BLOCK // n_grid)  # scipy transforms two series at once faster than apart
+    per_call = max(1, _BLOCK // n_grid)
     scratch = np.empty((min(per_call, len(series) * K), n_grid), complex)
     done = 0
     for block in tapers:
