@@ -16,7 +16,7 @@ dependencies:
   - matplotlib-base>=3.9
   - numba>=0.60
   - distributed>=2024.10
-  - zarr>=2.18.3
+  - zarr>=2.18.7
   - h5py>=3.11
   - pooch>=1.8
   - pip
