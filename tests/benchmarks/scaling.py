@@ -15,7 +15,6 @@ import time
 import tracemalloc
 from pathlib import Path
 
-import dask
 import numpy as np
 import xarray as xr
 from distributed import Client, LocalCluster
@@ -23,7 +22,6 @@ from distributed import Client, LocalCluster
 import xprop
 
 CHUNK = 25  # moorings
-TRIM = "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_"
 
 
 def seconds(function, repeats=1):
@@ -48,11 +46,10 @@ def peak_resident_mib():
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
 
 
-def on_cluster(folder, n_moorings, n_workers, trim=True):
+def on_cluster(folder, n_moorings, n_workers):
     """Zarr to Zarr on new workers, which have first loaded the compiled kernel."""
     options = {"threads_per_worker": 1, "memory_limit": "1GiB", "dashboard_address": None}
     with (
-        dask.config.set({} if trim else {TRIM: None}),
         LocalCluster(n_workers=n_workers, host="127.0.0.1", **options) as workers,
         Client(workers) as client,
     ):
@@ -67,8 +64,7 @@ def on_cluster(folder, n_moorings, n_workers, trim=True):
         elapsed = seconds(job, 2)
         restarted = client.run(os.getpid) != before
         peak = max(client.run(peak_resident_mib).values())
-    label = f"{n_workers}{', not trimming' * (not trim)}"
-    print(f"| {n_moorings:,} | {label} | {elapsed:.1f} s | {peak:.0f} MiB | {restarted} |")
+    print(f"| {n_moorings:,} | {n_workers} | {elapsed:.1f} s | {peak:.0f} MiB | {restarted} |")
     return elapsed, peak
 
 
@@ -82,7 +78,6 @@ def cluster():
             how = {"append_dim": "mooring"} if seed else {}
             part.to_zarr(folder / "in.zarr", consolidated=False, **how)
         small, large, alone = (on_cluster(folder, *n) for n in ((100, 2), (1000, 2), (1000, 1)))
-        on_cluster(folder, 1000, 2, trim=False)
     print(f"\nTen times the moorings: {large[0] / small[0]:.1f} x the time,", end=" ")
     print(f"{large[1] / small[1]:.2f} x the memory. Two workers: {alone[0] / large[0]:.2f} x.\n")
 
