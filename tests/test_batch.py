@@ -152,6 +152,13 @@ def test_a_killed_worker_costs_only_the_file_that_always_kills_it(paths, tmp_pat
     check(table)
 
 
+def test_work_that_a_cluster_repeats_is_still_done(paths, tmp_path, threads, monkeypatch):
+    once = xprop.batch._Task.__call__
+    monkeypatch.setattr(xprop.batch._Task, "__call__", lambda *a: once(*a) and once(*a))
+    for K, state in [(12, "done"), (12, "skipped"), (14, "done")]:
+        assert set(run_batch(paths, tmp_path / "out", client=threads, K=K).state) == {state}
+
+
 STALLED = """
 import pathlib, sys, time, xprop.batch
 write, written = xprop.batch.write_netcdf, []

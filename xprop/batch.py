@@ -98,13 +98,16 @@ def run_batch(
 
     recipe = fingerprint.of_value((preprocess, sorted(options.items())))
     task = _Task(preprocess, options, recipe, overwrite)
+    before = {source: _version(output) for source, output in outputs.items()}
     rows = {}
     with nullcontext(client) if client else connect(min(CPU_COUNT, len(outputs))) as cluster:
         # A summary of an earlier run must not outlive the results that it describes.
         (folder / _SUMMARY).unlink(missing_ok=True)
         _show_progress(0, len(outputs))
         for source, row in _run(cluster, task, outputs):
-            rows[source] = row
+            # A worker that dies after saving loses the row, and the next one finds the work done.
+            redone = row[0] == "skipped" and _version(outputs[source]) != before[source]
+            rows[source] = ("done", *row[1:]) if redone else row
             if row[0] == "failed" and outputs[source].is_file():
                 outputs[source].replace(outputs[source].with_suffix(".stale"))
             _show_progress(len(rows), len(outputs))
@@ -158,6 +161,11 @@ def _output_name(source: Path) -> str:
     """A name that depends on this input alone, and differs between folders."""
     stem = re.sub(r"[^\w.-]", "_", source.stem).lstrip(".-")[:48]
     return f"{stem}-{hashlib.sha256(os.fsencode(source)).hexdigest()[:12]}.nc"
+
+
+def _version(path: Path) -> int | None:
+    """What tells a file from one that later replaces it."""
+    return path.stat().st_mtime_ns if path.exists() else None
 
 
 def _prepare(folder: Path, sources: list[Path]) -> None:
