@@ -27,6 +27,24 @@ def reference():
     return Path(__file__).parent / "reference"
 
 
+@pytest.fixture(scope="module")
+def threads():
+    """A cluster inside this process: quick to start, and hard on what is not thread-safe."""
+    import distributed  # after the threads are limited, since it loads numpy
+
+    with distributed.Client(
+        processes=False,
+        protocol="tcp",
+        n_workers=1,
+        threads_per_worker=4,
+        host="127.0.0.1",
+        dashboard_address="127.0.0.1:0",
+        scheduler_kwargs={"dashboard": False},
+        set_as_default=False,
+    ) as client:
+        yield client
+
+
 @pytest.fixture
 def no_compute():
     """`with no_compute():` fails on any dask computation."""

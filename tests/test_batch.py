@@ -4,7 +4,6 @@ import signal
 import subprocess
 import sys
 
-import distributed
 import numpy as np
 import pandas as pd
 import psutil
@@ -13,22 +12,6 @@ import xarray as xr
 
 import xprop
 from xprop.batch import connect, run_batch
-
-
-@pytest.fixture(scope="module")
-def threads():
-    """A cluster inside this process: quick to start, and hard on what is not thread-safe."""
-    with distributed.Client(
-        processes=False,
-        protocol="tcp",
-        n_workers=1,
-        threads_per_worker=4,
-        host="127.0.0.1",
-        dashboard_address="127.0.0.1:0",
-        scheduler_kwargs={"dashboard": False},
-        set_as_default=False,
-    ) as client:
-        yield client
 
 
 def mooring(seed):

@@ -5,7 +5,6 @@ import subprocess
 import sys
 from pathlib import Path
 
-import distributed
 import numpy as np
 import pandas as pd
 import pytest
@@ -209,20 +208,12 @@ def test_bad_input_gets_one_message(command, cause):
     assert cause in refusal(command)
 
 
-def test_batch_on_a_running_scheduler():
-    with distributed.LocalCluster(
-        processes=False,
-        protocol="tcp",
-        n_workers=1,
-        host="127.0.0.1",
-        dashboard_address="127.0.0.1:0",
-        scheduler_kwargs={"dashboard": False},
-    ) as cluster:
-        command = f"batch -o out --scheduler {cluster.scheduler_address} in.nc --depths"
-        outcome = run(f"{command} 20,30 absent.nc", status=1)
-        assert outcome.stdout.startswith("1 done, 0 skipped, 1 failed")
-        assert "No such file" in outcome.stderr
-        assert run(f"{command} 20,30").stdout.startswith("0 done, 1 skipped")
-        assert run(f"{command} 20").stdout.startswith("1 done")
+def test_batch_on_a_running_scheduler(threads):
+    command = f"batch -o out --scheduler {threads.scheduler.address} in.nc --depths"
+    outcome = run(f"{command} 20,30 absent.nc", status=1)
+    assert outcome.stdout.startswith("1 done, 0 skipped, 1 failed")
+    assert "No such file" in outcome.stderr
+    assert run(f"{command} 20,30").stdout.startswith("0 done, 1 skipped")
+    assert run(f"{command} 20").stdout.startswith("1 done")
     expected = MOORING.sel(depth=[20]).propriety.test().p_value_overall
     assert pd.read_csv("out/summary.csv").p_value_overall[0] == pytest.approx(float(expected))

@@ -149,7 +149,7 @@ def _changes(
             f"{failed:,} of {status.size:,} records {gaps}are too short or singular, and hold NaN: "
             "see status."
         )
-    if having(Status.INTERMITTENT).any():
+    if "robust" in arguments and having(Status.INTERMITTENT).any():  # others give their own advice
         where = among(Status.INTERMITTENT).strip().capitalize()
-        notes.append(f"{where}{': ' * bool(where)}{unfit_advice(arguments.get('robust', False))}")
+        notes.append(f"{where}{': ' * bool(where)}{unfit_advice(arguments['robust'])}")
     return notes

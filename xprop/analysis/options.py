@@ -65,6 +65,11 @@ def check_alpha(alpha: Alpha) -> tuple[float, ...]:
     return tuple(float(level) for level in levels)
 
 
+def default_tapers(p: int) -> int:
+    """K for ``p`` channels, where the caller gives none."""
+    return max(12, 3 * p)
+
+
 def check_tapers(K: int, records: Records, least: int = 2) -> int:
     """A number of tapers within the limits, for records whose channels are within them too."""
     check_channels(records)
@@ -91,7 +96,7 @@ def choose_tapers(K: int | None, records: Records, p: int | None = None) -> int:
     """K for a propriety test of ``p`` channels: by default, all that the records have."""
     subject = f"{records.channel_dim!r} has" if p is None else "the largest set has"
     p = records.p if p is None else p
-    K = check_tapers(max(12, 3 * p) if K is None else K, records)
+    K = check_tapers(default_tapers(p) if K is None else K, records)
     if 2 * p > K:
         raise InputError(
             f"K={K} tapers can test at most {K // 2} channels (K >= 2p), but {subject} {p}. "

@@ -10,7 +10,7 @@ from xprop.kernels.canonical import canonical_coherencies, canonical_vectors, co
 from xprop.kernels.gaps import Group
 from xprop.kernels.plan import Plan
 from xprop.kernels.status import Status
-from xprop.kernels.tapers import half_bandwidth, supported
+from xprop.kernels.tapers import bandwidth_in_bins, half_bandwidth, supported
 from xprop.nulls.statistic import null_distribution
 
 # In bandwidths. Below this, a red spectrum falls so fast across one band that M runs high, unless
@@ -52,8 +52,7 @@ def supported_bins(group: Group, plan: Plan, bins: IntArray) -> BoolArray:
 
 def independent_spacing(group: Group, plan: Plan) -> int:
     """The group's own 2W in bins: frequencies this far apart are nearly independent."""
-    width = 2 * half_bandwidth(plan.taper, group.n_samples, plan.K) * group.used.size
-    return int(np.ceil(width - 1e-9))
+    return bandwidth_in_bins(group.used.size, half_bandwidth(plan.taper, group.n_samples, plan.K))
 
 
 def note_failure(out: Arrays, records: IntArray, status: Status) -> None:

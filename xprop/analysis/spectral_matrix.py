@@ -83,7 +83,8 @@ def spectral_matrix(
     series = read_currents(data, dim, u=u, v=v, dt=dt)
     records = as_records(series, channel_dim)
     n, p, channel = records.n_times, records.p, records.channel_dim
-    K = arguments["K"] = options.check_tapers(max(12, 3 * p) if K is None else K, records, least=1)
+    K = options.default_tapers(p) if K is None else K
+    K = arguments["K"] = options.check_tapers(K, records, least=1)
     options.fourier_bins(records, K, taper)
     units = unit_tables.frequency_units(frequency_units, series.step, series.physical)
     bins = options.select_band(np.arange(n) - n // 2, band, n, units)

@@ -12,7 +12,7 @@ from xprop.analysis.records import Arrays, ChannelDim, Output, map_records
 from xprop.analysis.samples import Samples, complete_samples, read_samples
 from xprop.analysis.whiteness import serial_p_value
 from xprop.errors import InputError
-from xprop.kernels import ComplexArray, FloatArray
+from xprop.kernels import BoolArray, ComplexArray, FloatArray
 from xprop.kernels.canonical import canonical_coherencies
 from xprop.kernels.gaps import Missing
 from xprop.kernels.status import Status
@@ -139,10 +139,15 @@ def vector_propriety_test(
     )
 
 
+def is_serial(p_value_whiteness: FloatArray) -> BoolArray:
+    """Which records are serially correlated, allowing for their number."""
+    return p_value_whiteness < SERIAL_LEVEL / p_value_whiteness.size
+
+
 def _serial_notes(p_value: xr.DataArray) -> list[str]:
     if p_value.chunks is not None:
         return []
-    count = int((p_value < SERIAL_LEVEL / p_value.size).sum())
+    count = int(is_serial(p_value.values).sum())
     among = f" in {count:,} of {p_value.size:,} records" * (p_value.size > 1)
     note = (
         f"The samples are serially correlated{among} (see p_value_whiteness), so T1 and T2 reject "

@@ -43,7 +43,6 @@ _OUTPUTS = {
     "expected": Output("share of the frequencies below the division", ("division",)),
     "lower": Output("lower edge of the band for white noise", ("division", "alpha")),
     "upper": Output("upper edge of the band for white noise", ("division", "alpha")),
-    "_uneven": Output("whether a changing variance may have caused the rejection", dtype=bool),
     **USAGE,
 }
 
@@ -134,13 +133,10 @@ def whiteness_test(
         _whiteness_block, rule=rule, most=len(counts), levels=levels, missing=missing, seed=seed
     )
     result = map_records(kernel, [records], _OUTPUTS, axes, cost=4)
-    uneven = result.variables["_uneven"]
-    notes = [UNEVEN] if uneven.chunks is None and uneven.any() else []
-    result = labels.finish(result, [records], "whiteness_test", arguments, LIGGETT, notes=notes)
-    # Set last, because the usual advice for this flag is an argument that this test lacks.
-    flag = uneven.data * np.int16(Status.INTERMITTENT)
-    result.variables["status"].data = result.variables["status"].data | flag
-    return result
+    status = result.variables["status"]
+    uneven = status.chunks is None and (status & Status.INTERMITTENT.value).any()
+    notes = [UNEVEN] if uneven else []
+    return labels.finish(result, [records], "whiteness_test", arguments, LIGGETT, notes=notes)
 
 
 def whiteness_level(n_samples: int, p: int, divisions: int | Sequence[int]) -> float:
@@ -276,7 +272,7 @@ def _whiteness_block(
             out["reject"][record] = statistic > critical
             # In a shorter real series, chance alone would too often look like storms.
             if out["reject"][record].any() and group.n_samples >= 300:
-                out["_uneven"][record] = is_intermittent(series).any()
+                out["status"][record] |= Status.INTERMITTENT * bool(is_intermittent(series).any())
             out["eigenvalue"][record, :m, :p] = eigenvalues
             out["expected"][record, :m] = null.expected
             out["lower"][record, :m] = (expected - critical).clip(0)

@@ -51,11 +51,7 @@ def fit_grid(clock: Clock, series: np.ndarray | None = None) -> Grid:
             )
             return Grid(clock, stamps.size, _tidy(step))
 
-    elapsed = (
-        clock.elapsed()
-        if stamps.size and not _all_missing(stamps)
-        else np.full(stamps.size, np.nan)
-    )
+    elapsed = clock.elapsed() if stamps.size else np.empty(0)
     timed = np.flatnonzero(np.isfinite(elapsed))
     times, first, inverse = np.unique(elapsed[timed], return_index=True, return_inverse=True)
     if times.size < 2:
@@ -116,10 +112,6 @@ def impose_interval(grid: Grid, dt: float) -> Grid:
     return replace(
         grid, clock=replace(clock, stamps=clock.regular(start, dt, grid.size)), step=_tidy(dt)
     )
-
-
-def _all_missing(stamps: np.ndarray) -> bool:
-    return stamps.dtype.kind == "M" and bool(np.isnat(stamps).all())
 
 
 def _find_places(

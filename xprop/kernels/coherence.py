@@ -14,7 +14,7 @@ from xprop.kernels.gaps import has_inner_gaps, interpolate_linearly, span
 from xprop.kernels.lag_checks import is_leaky, share_storms
 from xprop.kernels.lag_windows import Spectra, lag_weights, windowed_spectra
 from xprop.kernels.plan import Plan
-from xprop.kernels.tapers import half_bandwidth, supported, taper_blocks
+from xprop.kernels.tapers import bandwidth_in_bins, half_bandwidth, supported, taper_blocks
 from xprop.kernels.transform import eigencoefficients, remove_trend
 from xprop.nulls import goodman
 
@@ -147,7 +147,7 @@ def _multitaper(record: _Record, bins: IntArray, smoothing: Smoothing) -> Outcom
     with np.errstate(divide="ignore"):
         M = -2 * K * np.log1p(-coherence[None])
     p_value, counted = goodman.null_sf(coherence[None], K), np.ones(bins.size, bool)
-    spacing = int(np.ceil(2 * smoothing.half_bandwidth(n_samples) * used.size - 1e-9))
+    spacing = bandwidth_in_bins(used.size, smoothing.half_bandwidth(n_samples))
     a, b = J[:, None, None]
     overall = verdict.overall_p_value((a, b), M, p_value, counted, spacing, plan)
     return Outcome(coherence, spectra.transfer(), K, overall[0], "multitaper", findings)

@@ -27,6 +27,11 @@ def supported(bins: IntArray, n_grid: int, half_width: float, stride: int = 1) -
     return margin > n_grid * half_width + 1e-9
 
 
+def bandwidth_in_bins(n_grid: int, half_width: float) -> int:
+    """2W in Fourier frequencies, rounded up."""
+    return int(np.ceil(2 * half_width * n_grid - 1e-9))
+
+
 def sine_tapers(n_samples: int, start: int, stop: int) -> FloatArray:
     """Sine tapers ``[k, time]`` for ``start <= k < stop``, counted from 0."""
     # sin(x + y) over a coarse and a fine grid of times needs only 4√N sines a taper.

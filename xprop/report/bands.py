@@ -69,11 +69,6 @@ def check_criterion(criterion: Criterion) -> None:
     check_choice("criterion", criterion, ("q_value", "p_value"))
 
 
-def evidence(result: Result, criterion: Criterion) -> FloatArray:
-    """The q-values or the p-values, ``[record, frequency]``."""
-    return result.values(criterion, "frequency")
-
-
 def adjoining(frequency: FloatArray) -> BoolArray:
     """Whether each frequency is next to the one before: not across zero, or a selection's gap."""
     step = np.diff(frequency)
@@ -85,7 +80,7 @@ def adjoining(frequency: FloatArray) -> BoolArray:
 def find(result: Result, criterion: Criterion, alpha: float, latitude: Latitude) -> pd.DataFrame:
     """The bands at one level, indexed by record."""
     frequency = result.frequency
-    record, position = np.nonzero(evidence(result, criterion) < alpha)
+    record, position = np.nonzero(result.values(criterion, "frequency") < alpha)
     begins = (np.diff(position, prepend=-2) != 1) | (np.diff(record, prepend=-1) != 0)
     begins |= ~adjoining(frequency)[position]
     first, band = np.flatnonzero(begins), np.cumsum(begins) - 1

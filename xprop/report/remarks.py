@@ -7,13 +7,13 @@ from numpy.typing import NDArray
 
 from xprop.analysis.caveats import SINGULAR, unfit_advice
 from xprop.analysis.coherence import ADVICE
-from xprop.analysis.vectors import SERIAL_LEVEL
+from xprop.analysis.vectors import is_serial
 from xprop.analysis.whiteness import UNEVEN
-from xprop.ingest.units import hertz
 from xprop.kernels import BoolArray
 from xprop.kernels.coherence import Finding
 from xprop.kernels.constituents import CYCLES_PER_DAY
 from xprop.kernels.status import Status
+from xprop.report.landmarks import unit_in_hertz
 from xprop.report.results import Result
 from xprop.report.wording import counted, frequency_unit, label, number
 
@@ -107,7 +107,7 @@ def caveats(result: Result) -> list[str]:
 def _unresolved(result: Result, names: NDArray[np.str_], removed: BoolArray) -> list[str]:
     """The lines that were left in, less than a cycle per record from one that was removed."""
     lines = np.array([CYCLES_PER_DAY[name] for name in names])
-    per_unit = 86400 * (hertz(result.ds["frequency"].attrs.get("units", "1")) or np.nan)
+    per_unit = 86400 * (unit_in_hertz(result) or np.nan)
     rayleigh = per_unit * result.values("bandwidth") / (result.ds.attrs["K"] + 1)
     close = np.abs(lines[:, None] - lines) < rayleigh[:, None, None]
     return list(np.compress((~removed & (close & removed[:, None]).any(-1)).any(0), names))
@@ -121,7 +121,7 @@ def _serial(result: Result) -> BoolArray:
     """The records in which a test for independent samples did not get them."""
     if "p_value_whiteness" not in result.ds:
         return np.zeros(result.size, bool)
-    return result.values("p_value_whiteness") < SERIAL_LEVEL / result.size
+    return is_serial(result.values("p_value_whiteness"))
 
 
 def _among(records: BoolArray) -> str:
