@@ -1,21 +1,21 @@
 """Test ocean currents for propriety, frequency by frequency."""
 
 from xprop import accessor, simulate, tutorial
-from xprop.analysis.assess import assess
-from xprop.analysis.calibrate import calibrate
-from xprop.analysis.canonical_coherence import canonical_coherence
-from xprop.analysis.coherence import coherence
-from xprop.analysis.currents import currents
-from xprop.analysis.leading_modes import leading_modes
-from xprop.analysis.power import power
-from xprop.analysis.propriety_test import propriety_test
-from xprop.analysis.rotary_spectra import rotary_spectra
-from xprop.analysis.scan import scan
-from xprop.analysis.spectral_matrix import spectral_matrix
-from xprop.analysis.variance_ellipses import variance_ellipses
-from xprop.analysis.vector_propriety_test import vector_propriety_test
-from xprop.analysis.whiteness_test import whiteness_level, whiteness_test
-from xprop.analysis.windows import windows
+from xprop.analysis.assessment.assess import assess
+from xprop.analysis.canonical.calibrate import calibrate
+from xprop.analysis.canonical.canonical_coherence import canonical_coherence
+from xprop.analysis.canonical.power import power
+from xprop.analysis.canonical.propriety_test import propriety_test
+from xprop.analysis.canonical.scan import scan
+from xprop.analysis.coherence.coherence import coherence
+from xprop.analysis.ellipses.variance_ellipses import variance_ellipses
+from xprop.analysis.independent.vector_propriety_test import vector_propriety_test
+from xprop.analysis.independent.whiteness_test import whiteness_level, whiteness_test
+from xprop.analysis.records.currents import currents
+from xprop.analysis.records.leading_modes import leading_modes
+from xprop.analysis.records.windows import windows
+from xprop.analysis.spectra.rotary_spectra import rotary_spectra
+from xprop.analysis.spectra.spectral_matrix import spectral_matrix
 from xprop.batch.run import run_batch
 from xprop.errors import DataWarning, InputError
 from xprop.io.open import open_currents

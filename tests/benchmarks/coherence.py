@@ -24,7 +24,7 @@ from pairs import (
     with_gaps,
 )
 
-from xprop.analysis.coherence import coherence
+from xprop.analysis.coherence.coherence import coherence
 from xprop.errors import DataWarning
 from xprop.kernels.lag_window.windows import lag_weights, window_moment, windowed_spectra
 from xprop.nulls import goodman

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 from scipy import signal
 
-from xprop.analysis.rotary_spectra import rotary_spectra
+from xprop.analysis.spectra.rotary_spectra import rotary_spectra
 from xprop.errors import DataWarning
 
 TRIALS, N = 100, 4000

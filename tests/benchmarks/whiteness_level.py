@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 import xarray as xr
 
-from xprop.analysis.whiteness_test import whiteness_test
+from xprop.analysis.independent.whiteness_test import whiteness_test
 from xprop.errors import DataWarning
 from xprop.kernels.cumulative_periodogram import cumulative_eigenvalues, fourier_coefficients
 

@@ -5,7 +5,7 @@ import pytest
 import xarray as xr
 from ingest.moorings import DIMS, TIMES, Z, assert_reads, mooring, with_gaps
 
-from xprop.analysis.currents import currents
+from xprop.analysis.records.currents import currents
 from xprop.cli.info import describe
 from xprop.errors import DataWarning, InputError
 from xprop.ingest.coordinates import latitude, vertical_dim

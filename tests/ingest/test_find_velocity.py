@@ -4,7 +4,7 @@ import pytest
 import xarray as xr
 from ingest.moorings import DIMS, TIMES, Z, assert_reads, mooring
 
-from xprop.analysis.propriety_test import propriety_test
+from xprop.analysis.canonical.propriety_test import propriety_test
 from xprop.errors import InputError
 from xprop.ingest.currents import holds_currents, read_currents
 

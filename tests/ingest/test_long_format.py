@@ -7,7 +7,7 @@ import pytest
 import xarray as xr
 from ingest.moorings import TIMES, Z
 
-from xprop.analysis.currents import currents
+from xprop.analysis.records.currents import currents
 from xprop.errors import InputError
 from xprop.ingest.coordinates import vertical_dim
 from xprop.io.open import open_currents

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 
-from xprop.analysis.currents import currents
+from xprop.analysis.records.currents import currents
 from xprop.errors import InputError
 from xprop.io.netcdf import declared_size
 from xprop.io.open import open_currents

@@ -7,7 +7,7 @@ from typing import Any, Protocol, runtime_checkable
 
 import xarray as xr
 
-from xprop.analysis.propriety_test import propriety_test
+from xprop.analysis.canonical.propriety_test import propriety_test
 from xprop.errors import InputError, check_count, check_keywords
 from xprop.ingest.time.resample import resample_seconds
 from xprop.io import open

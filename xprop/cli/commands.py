@@ -14,11 +14,11 @@ from typing import Any, get_args
 import click
 
 from xprop import simulate
-from xprop.analysis.assess import assess
-from xprop.analysis.calibrate import calibrate
-from xprop.analysis.propriety_test import propriety_test
-from xprop.analysis.rotary_spectra import rotary_spectra
-from xprop.analysis.variance_ellipses import variance_ellipses
+from xprop.analysis.assessment.assess import assess
+from xprop.analysis.canonical.calibrate import calibrate
+from xprop.analysis.canonical.propriety_test import propriety_test
+from xprop.analysis.ellipses.variance_ellipses import variance_ellipses
+from xprop.analysis.spectra.rotary_spectra import rotary_spectra
 from xprop.batch.one_file import given_options, read_file
 from xprop.batch.run import connect, run_batch
 from xprop.cli.info import describe_file

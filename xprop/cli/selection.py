@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xprop.analysis.leading_modes import leading_modes
+from xprop.analysis.records.leading_modes import leading_modes
 from xprop.errors import InputError
 from xprop.ingest.coordinates import depth_labels, drop_placeholders, vertical_dim
 from xprop.ingest.find_velocity import find_source

@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from xprop.analysis.canonical.frequency_test import RED_EDGE
 from xprop.kernels import BoolArray, FloatArray, IntArray
 from xprop.kernels.canonical import band_search
 from xprop.kernels.canonical.band_search import Search
 from xprop.kernels.status import Status
 from xprop.nulls import largest_coherency
 from xprop.nulls.propriety import exact
-from xprop.pipeline.frequency_test import RED_EDGE
 from xprop.report import reference_frequencies
 from xprop.report.result import Result
 

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
+from xprop.analysis.canonical.frequency_test import RED_EDGE
 from xprop.kernels import BoolArray
 from xprop.nulls.band_mean import mean_sf
-from xprop.pipeline.frequency_test import RED_EDGE
 from xprop.report import reference_frequencies
 from xprop.report.find_bands import holds, red_edge
 from xprop.report.formatting import counted, frequency_unit, label, listed, number

@@ -1,0 +1,1 @@
+"""Canonical coherencies: the test of propriety, and the analyses built on it."""

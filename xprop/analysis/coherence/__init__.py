@@ -1,0 +1,1 @@
+"""The coherence of two series."""

@@ -1,0 +1,1 @@
+"""Variance ellipses in bands of frequency."""

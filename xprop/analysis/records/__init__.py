@@ -1,0 +1,1 @@
+"""The records themselves, and records derived from them."""
