@@ -22,6 +22,7 @@ ROWS = [
     {"kernels"},
     {"nulls"},
     {"errors"},
+    {"wording"},
 ]
 ROW = {place: i for i, row in enumerate(ROWS) for place in row}
 

@@ -34,6 +34,7 @@ from xprop.nulls.propriety import Null
 from xprop.report.assessment import PROMPT
 from xprop.report.result import Criterion
 from xprop.report.summary import summary
+from xprop.wording import Caller, answering
 
 
 class _Refusal(click.ClickException):
@@ -44,7 +45,7 @@ class _PlainGroup(click.Group):
     """Shows errors and warnings as plain lines that name options, not Python arguments."""
 
     def invoke(self, ctx: click.Context) -> None:
-        with warnings.catch_warnings(record=True) as caught:
+        with warnings.catch_warnings(record=True) as caught, answering(Caller(shell=True)):
             warnings.simplefilter("always", DataWarning)
             try:
                 super().invoke(ctx)

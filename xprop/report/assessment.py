@@ -3,9 +3,10 @@
 import xarray as xr
 
 from xprop.report import formatting
-from xprop.report.formatting import counted, fill, label
+from xprop.report.formatting import fill, label
 from xprop.report.result import Criterion, Latitude
 from xprop.report.text.assessment import Mooring, moorings
+from xprop.wording import counted
 
 PROMPT = ">>> "  # begins each line of Python in a summary
 _SEVERAL = "Each mooring stands alone: among several tests, some reject by chance."

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from xprop import wording
 from xprop.report.reference_frequencies import unit_in_hertz
 from xprop.report.result import Result
 
@@ -50,17 +51,9 @@ def percent(share: float) -> str:
     return f"{100 * share:.3g}%"
 
 
-def counted(count: Any, noun: str, plural: str = "") -> str:
-    """``3 bands``."""
-    return f"{count:,.0f} {noun if count == 1 else plural or noun + 's'}"
-
-
 def listed(items: Iterable[Any], most: int = 8) -> str:
-    """``a, b and c``. The rest of a long list is counted."""
-    words = [label(item) for item in items]
-    if len(words) > most:
-        words[most - 1 :] = [f"{len(words) - most + 1:,} more"]
-    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+    """Users' labels as ``a, b and c``."""
+    return wording.listed(map(label, items), most)
 
 
 def labels(values: NDArray[Any]) -> list[str]:

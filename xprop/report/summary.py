@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from xprop.report import assessment
-from xprop.report.formatting import counted, fill, label, plain
+from xprop.report.formatting import fill, label, plain
 from xprop.report.kinds import kind_of
 from xprop.report.result import (
     Criterion,
@@ -19,6 +19,7 @@ from xprop.report.result import (
 )
 from xprop.report.text import caveats
 from xprop.report.text.hypotheses import lowest, tally
+from xprop.wording import counted
 
 
 def summary(

@@ -13,10 +13,11 @@ from xprop.kernels.canonical.multiple_testing import q_values
 from xprop.kernels.status import Status
 from xprop.report import formatting
 from xprop.report.find_bands import find_bands
-from xprop.report.formatting import counted, label, number, percent, period, probability
+from xprop.report.formatting import label, number, percent, period, probability
 from xprop.report.kinds import kind_of
 from xprop.report.result import Criterion, Latitude, Result, read
 from xprop.report.text import caveats, ellipses, propriety
+from xprop.wording import counted
 
 
 def moorings(tree: xr.DataTree, criterion: Criterion, latitude: Latitude) -> list["Mooring"]:

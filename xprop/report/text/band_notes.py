@@ -8,8 +8,9 @@ from xprop.kernels import BoolArray
 from xprop.nulls.band_mean import mean_sf
 from xprop.report import reference_frequencies
 from xprop.report.find_bands import holds, red_edge
-from xprop.report.formatting import counted, frequency_unit, label, listed, number
+from xprop.report.formatting import frequency_unit, label, listed, number
 from xprop.report.result import Result
+from xprop.wording import counted
 
 
 def notes(result: Result, found: pd.DataFrame) -> list[str]:

@@ -8,7 +8,6 @@ from xprop.kernels.preprocess.constituents import CYCLES_PER_DAY, MAIN_CONSTITUE
 from xprop.kernels.status import Status
 from xprop.pipeline.status import MESSAGES, SERIAL, is_serial, message
 from xprop.report.formatting import (
-    counted,
     extent,
     frequency_unit,
     label,
@@ -20,6 +19,7 @@ from xprop.report.formatting import (
 )
 from xprop.report.reference_frequencies import fitted_tides, unit_in_hertz
 from xprop.report.result import Result
+from xprop.wording import counted
 
 _DENSITY = "leakage was removed by prewhitening. The densities keep their storms"
 _PAIR = "the series were prewhitened, and bursts that they share were cut down"

@@ -7,9 +7,10 @@ import numpy as np
 
 from xprop.kernels import BoolArray, IntArray
 from xprop.report import formatting
-from xprop.report.formatting import counted, label, number, percent, probability, shown_units
+from xprop.report.formatting import label, number, percent, probability, shown_units
 from xprop.report.result import Result
 from xprop.report.text.hypotheses import NOT_ANALYSED, Findings
+from xprop.wording import counted
 
 _MOST_ROWS = 48
 SELECTED = (

@@ -10,8 +10,9 @@ from numpy.typing import NDArray
 from xprop.kernels import FloatArray, IntArray
 from xprop.kernels.canonical.multiple_testing import q_values
 from xprop.report import formatting
-from xprop.report.formatting import counted, number, probability
+from xprop.report.formatting import number, probability
 from xprop.report.result import Result
+from xprop.wording import counted
 
 MOST_ROWS = 12
 

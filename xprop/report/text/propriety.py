@@ -7,7 +7,7 @@ from xprop.kernels import FloatArray
 from xprop.kernels.canonical.multiple_testing import q_values
 from xprop.report import formatting
 from xprop.report.find_bands import critical_coherency, find_bands
-from xprop.report.formatting import counted, number, percent, period, probability
+from xprop.report.formatting import number, percent, period, probability
 from xprop.report.result import Result
 from xprop.report.text import band_notes, resolution
 from xprop.report.text.hypotheses import (
@@ -20,6 +20,7 @@ from xprop.report.text.hypotheses import (
     listing,
     lowest,
 )
+from xprop.wording import counted
 
 
 def across_frequencies(result: Result) -> Findings:

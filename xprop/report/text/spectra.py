@@ -7,9 +7,10 @@ from numpy.typing import NDArray
 
 from xprop.errors import InputError
 from xprop.kernels import FloatArray
-from xprop.report.formatting import counted, percent, period, shown_units
+from xprop.report.formatting import percent, period, shown_units
 from xprop.report.result import Result
 from xprop.report.text.hypotheses import COHERENCE, NOT_ANALYSED, Columns, Findings, judge, listing
+from xprop.wording import counted
 
 
 def coherence(result: Result) -> Findings:
