@@ -23,4 +23,5 @@ dependencies:
   - pooch>=1.8
   - pip
   - pip:
+      - ppigrf>=2.0
       - .

@@ -62,7 +62,7 @@ def test_the_stored_test_still_shows_the_band_that_was_simulated():
 def test_the_conda_environment_agrees_with_the_package():
     project = tomllib.loads((TESTS.parent / "pyproject.toml").read_text())["project"]
     expected = {f"python{project['requires-python']}", *project["dependencies"]}
-    for extra in ("plot", "fast", "cluster", "formats", "tutorial"):
+    for extra in ("plot", "fast", "cluster", "formats", "igrf", "tutorial"):
         expected |= set(project["optional-dependencies"][extra])
     listed = re.findall(
         r"- ([\w-]+?)(?:-core|-base)?(>=.*)", (TESTS.parent / "environment.yml").read_text()
