@@ -19,8 +19,9 @@ from xprop.io.write import encode_axes
 from xprop.kernels import Bins
 from xprop.pipeline.apply import Draft, Records
 from xprop.pipeline.cf_coordinates import inherited_attributes
+from xprop.pipeline.notes import notes_or_refusal
 from xprop.pipeline.options import Alpha, Options
-from xprop.pipeline.status import raise_or_warn
+from xprop.pipeline.outcome import Note, Outcome
 
 FORMAT = 1
 CHANDNA_WALDEN = (
@@ -60,18 +61,18 @@ def finalise_result(
     *,
     own: Mapping[str, Any] | None = None,
     units: FrequencyUnits | None = None,
-    notes: Sequence[str] = (),
-) -> xr.Dataset:
-    """Complete what `map_records` gave, and raise or warn about what happened to the records.
+    notes: Sequence[Note] = (),
+) -> Outcome:
+    """Complete what `map_records` gave, with notes on what happened to the records.
 
     The attributes record the ``options`` that the ``analysis`` takes, and its ``own`` arguments.
-    Variables whose names start with an underscore serve the warning only, and are dropped.
+    Variables whose names start with an underscore serve the notes only, and are dropped.
     """
     first = inputs[0]
     found = {"dim": first.series.dim, "channel_dim": first.channel_dim or False}
     shared = {name: getattr(options, name) for name in _options_taken(analysis)}
     arguments, kind = {**shared, **(own or {}), **found}, analysis.__name__
-    raise_or_warn(draft.variables, inputs, kind, options, notes)
+    notes = (*notes_or_refusal(draft.variables, inputs, kind, options), *notes)
 
     coords = draft.coords | _inherited({*draft.variables, *draft.coords, "period"}, inputs)
     if units is not None:
@@ -99,7 +100,7 @@ def finalise_result(
         "xprop_analysis": kind,
         "xprop_format": FORMAT,
     }
-    return result
+    return Outcome(result, notes)
 
 
 def as_attribute(value: Any) -> Any:

@@ -23,22 +23,18 @@ from xprop.errors import DataWarning, InputError, check_count, warn_combined
 from xprop.ingest.coordinates import depth_labels
 from xprop.kernels.canonical import band_search
 from xprop.kernels.preprocess.gaps import Group, group_records, span
-from xprop.kernels.status import Status
 from xprop.pipeline.apply import ChannelDim, Records
 from xprop.pipeline.options import Options
 from xprop.pipeline.reading import Data
-from xprop.pipeline.status import message
+from xprop.wording import public
 
 _MOST_MOORINGS = 12
 _LEAST_SAMPLES = 32
 _NEGLIGIBLE = 1e-9  # of the variance: such a mode is rounding error
-_UNSTEADY = (
-    "The record is intermittent or far from white even after prewhitening, so the test raises too "
-    "many false alarms. Look for spikes, for bins out of the water, and for a filter."
-)
 _LOG = logging.getLogger(__name__)
 
 
+@public
 def assess(
     data: Data,
     dim: str | None = None,
@@ -298,8 +294,6 @@ class _Run:
             warnings.simplefilter("always", DataWarning)
             result = function(data, **arguments)
         told = [str(x.message) for x in caught if heed or x.category is not DataWarning]
-        # The test's advice names arguments that an assessment does not take.
-        told = [text.replace(message(Status.INTERMITTENT, "", True), _UNSTEADY) for text in told]
         self.notes += ["In the modes: " * (name == "modes") + text for text in told]
         usual = {"dim": "time", "alpha": 0.05, "frequency_units": "cpd"}
         shown = {key: x for key, x in arguments.items() if x is not None and x != usual.get(key)}

@@ -6,7 +6,6 @@ from typing import Unpack
 import numpy as np
 import xarray as xr
 
-from xprop.analysis.canonical import frequency_test
 from xprop.analysis.canonical.channel_sets import plan_test
 from xprop.errors import check_count
 from xprop.kernels import ComplexArray, IntArray
@@ -19,11 +18,21 @@ from xprop.kernels.preprocess.chain import preprocess, transform
 from xprop.kernels.preprocess.gaps import group_records
 from xprop.kernels.status import Status
 from xprop.pipeline import metadata
-from xprop.pipeline.apply import Arrays, Output, map_records
+from xprop.pipeline.apply import Arrays, Output, Records, map_records
+from xprop.pipeline.groups import (
+    USAGE,
+    independent_spacing,
+    note_failure,
+    supported_bins,
+    supports,
+    usable_groups,
+)
 from xprop.pipeline.options import Options, ProprietyKeywords
+from xprop.pipeline.outcome import Outcome
 from xprop.pipeline.reading import Data
-from xprop.pipeline.status import USAGE, note_usage
+from xprop.pipeline.status import deliver
 from xprop.pipeline.tides import tide_axes, tide_outputs, write_tides
+from xprop.wording import public
 
 _RANGES = 12  # of frequency, each with a rate of its own
 _LOCAL = ("frequency", "alpha")
@@ -38,6 +47,7 @@ _OUTPUTS = {
 }
 
 
+@public
 def calibrate(
     data: Data,
     dim: str | None = None,
@@ -81,10 +91,14 @@ def calibrate(
     True
     """
     shifts, checked = check_count("shifts", shifts), Options.of_test(dim, K, options)
-    records = checked.read(data)
-    plan = plan_test(records, checked)
+    return deliver(run(checked.read(data), checked, shifts))
+
+
+def run(records: Records, options: Options, shifts: int = 8) -> Outcome:
+    """`calibrate` of records that have been read."""
+    plan = plan_test(records, options)
     # The ranges are narrower at the low frequencies, where most faults lie.
-    size, units = plan.bins.size, checked.units(records)
+    size, units = plan.bins.size, options.units(records)
     count = int(np.clip(np.sqrt(np.ptp(plan.bins) / (plan.K + 1)), 1, _RANGES))
     starts = np.unique((size * (np.arange(count) / count) ** 2).astype(np.intp))
     middles = np.add.reduceat(plan.bins, starts) / np.diff(starts, append=size)
@@ -93,7 +107,7 @@ def calibrate(
     )
     axes = {
         "frequency": metadata.frequency_axis(middles, records.n_times, units),
-        "alpha": metadata.alpha_axis(checked.alpha),
+        "alpha": metadata.alpha_axis(options.alpha),
         **tide_axes(plan, units),
     }
     bandwidth = Output("resolution bandwidth, 2W", units=units.label)
@@ -103,7 +117,7 @@ def calibrate(
         result,
         [records],
         calibrate,
-        checked.resolved(plan),
+        options.resolved(plan),
         metadata.CHANDNA_WALDEN,
         own={"shifts": shifts},
         units=units,
@@ -113,17 +127,13 @@ def calibrate(
 def _calibrate_block(
     z: ComplexArray, *, plan: Plan, shifts: int, starts: IntArray, per_sample: float, out: Arrays
 ) -> None:
-    for group in group_records(z, plan.missing):
-        if not frequency_test.supported_bins(group, plan, plan.bins).any():
-            frequency_test.note_failure(out, group.records, group.status)
-            continue
-        spacing = frequency_test.independent_spacing(group, plan)
+    for group in usable_groups(group_records(z, plan.missing), out, supports(plan, plan.bins), z):
+        spacing = independent_spacing(group, plan)
         deltas, step = offsets(shifts) * spacing, z.shape[-1] / (plan.n_fft or z.shape[-1])
         centres, reach = np.rint(plan.bins / step).astype(np.intp), np.abs(deltas).max() // 2 + 1
         steps = np.arange(max(1, centres[0] - reach), centres[-1] + reach + 1)
-        steps = steps[frequency_test.supported_bins(group, plan, steps * step)]
-        values = group.take(z)
-        series = preprocess(values, group.used, plan)
+        steps = steps[supported_bins(group, plan, steps * step)]
+        series = preprocess(group.take(z), group.used, plan)
         M = shifted_statistic(
             transform(series, plan, steps * step), centres - steps[0], deltas, plan.engine
         )
@@ -133,7 +143,6 @@ def _calibrate_block(
             M /= np.stack([weights.inflation(plan.bins, delta * step) for delta in deltas], 1)
         M[series.is_rank_deficient(slice(None))] = np.nan
 
-        note_usage(out, group, values)
         write_tides(out, group, series, slice(None))
         half_width = half_bandwidth(plan.taper, group.n_samples, plan.K)
         out["bandwidth"][group.records] = 2 * half_width * per_sample
@@ -143,7 +152,7 @@ def _calibrate_block(
             sample = own[~np.isnan(own)]
             if sample.size == 0:
                 cause = Status.SINGULAR if steps.size > deltas[0] else Status.TOO_SHORT
-                frequency_test.note_failure(out, record, cause)
+                note_failure(out, record, cause)
                 continue
             parts = [own, *np.split(own, starts[1:], -1)]
             rates = np.array([[rejection_rate(x, c, spacing) for c in critical] for x in parts])

@@ -1,6 +1,5 @@
 """The test of the canonical coherencies between any two vector series."""
 
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -20,13 +19,17 @@ from xprop.kernels.preprocess.gaps import Missing, group_records
 from xprop.nulls.propriety import Null, null_distribution
 from xprop.pipeline import metadata
 from xprop.pipeline.apply import Arrays, ChannelDim, Output, Records, as_records, map_records
+from xprop.pipeline.groups import supports, usable_groups
 from xprop.pipeline.limits import check_channels, check_size, check_tapers, default_tapers
 from xprop.pipeline.options import Alpha, Band, FrequencyStep, Options, fourier_bins
+from xprop.pipeline.outcome import Outcome
 from xprop.pipeline.reading import Data, read_currents, read_series
-from xprop.pipeline.status import note_usage
+from xprop.pipeline.status import deliver
 from xprop.pipeline.tides import Tides, tide_axes, tide_outputs, write_tides
+from xprop.wording import public
 
 
+@public
 def canonical_coherence(
     data: Data,
     other: Data,
@@ -116,19 +119,22 @@ def canonical_coherence(
     named = isinstance(other, xr.Dataset) and u in other and v in other
     other_dim = dim if dim in getattr(other, "dims", ()) else None
     theirs = _read(other, other_dim, u if named else None, v if named else None, dt, qc)
-    first, second = _as_pair(*common_times(own, theirs), channel_dim)
-    p, q = first.p, second.p
+    return deliver(run(*_as_pair(*common_times(own, theirs), channel_dim), options))
 
+
+def run(first: Records, second: Records, options: Options) -> Outcome:
+    """`canonical_coherence` of records that have been read, and share their times."""
+    p, q = first.p, second.p
     check_channels(second)
-    K = check_tapers(default_tapers(p, q) if K is None else K, first)
+    K = check_tapers(default_tapers(p, q) if options.K is None else options.K, first)
     if p + q > K:
         raise InputError(
             f"K={K} tapers are too few for {p} and {q} channels (K >= p + q). Use K={p + q} or "
             "more, select fewer depths, or reduce them with .propriety.leading_modes()."
         )
-    null_distribution(p, K, null, q)
-    bins = fourier_bins(first, K, taper, options.n_fft(first, K))
-    if "c" in (own.values.dtype.kind, theirs.values.dtype.kind):
+    null_distribution(p, K, options.null, q)
+    bins = fourier_bins(first, K, options.taper, options.n_fft(first, K))
+    if "c" in (first.series.values.dtype.kind, second.series.values.dtype.kind):
         bins = np.concatenate([-bins[::-1], bins])
     plan, units = options.plan(first, K, bins), options.units(first)
     check_size(K, p + q, plan.bins.size)
@@ -138,7 +144,7 @@ def canonical_coherence(
     axes = {
         "frequency": metadata.frequency_axis(plan.bins, first.n_times, units, plan.n_fft),
         "mode": metadata.counting_axis("mode", min(p, q), "canonical mode"),
-        "alpha": metadata.alpha_axis(alpha),
+        "alpha": metadata.alpha_axis(options.alpha),
         **tide_axes(plan, units),
     }
     kernel = partial(_test_block, plan=plan, per_sample=units.per_sample)
@@ -177,14 +183,10 @@ def _test_block(
     x: ComplexArray, y: ComplexArray, *, plan: Plan, per_sample: float, out: Arrays
 ) -> None:
     both = np.concatenate([x, y], axis=1, dtype=complex)
-    for group in group_records(both, plan.missing, splits=[x.shape[1]]):
-        if not frequency_test.supported_bins(group, plan, plan.bins).any():
-            frequency_test.note_failure(out, group.records, group.status)
-            continue
-        values = group.take(both)
+    groups = group_records(both, plan.missing, splits=[x.shape[1]])
+    for group in usable_groups(groups, out, supports(plan, plan.bins), both):
         p = int((group.channels < x.shape[1]).sum())
-        series = preprocess(values, group.used, plan, split=p)
-        note_usage(out, replace(group, channels=group.channels[:p]), values)
+        series = preprocess(group.take(both), group.used, plan, split=p)
         write_tides(out, group, series, slice(None))
         comparison = frequency_test.Comparison(out, group, slice(p), slice(p, None))
         frequency_test.write_test_statistics([comparison], series, plan, per_sample)

@@ -19,9 +19,13 @@ from xprop.kernels.status import Status
 from xprop.nulls.propriety import null_distribution
 from xprop.pipeline import metadata
 from xprop.pipeline.apply import Arrays, Records, map_records
+from xprop.pipeline.groups import (
+    supports,
+    usable_groups,
+)
 from xprop.pipeline.limits import check_size, choose_tapers, refuse_misfit
 from xprop.pipeline.options import Options, fourier_bins
-from xprop.pipeline.status import note_usage
+from xprop.pipeline.outcome import Outcome
 from xprop.pipeline.tides import tide_axes, tide_outputs, write_tides
 
 
@@ -42,7 +46,7 @@ def run_test(
     sets: Sequence[IntArray] | None = None,
     set_axis: xr.Variable | None = None,
     own: Mapping[str, Any] | None = None,
-) -> xr.Dataset:
+) -> Outcome:
     """Test each of the ``sets`` of channels in every record, or all together, and label it."""
     plan = plan_test(records, options, max(map(len, sets)) if sets else None)
     units = options.units(records)
@@ -65,7 +69,7 @@ def run_test(
     lone = status.chunks is None and status.size == 1 and plan.missing == "auto"
     if lone and status.values.item() & Status.TOO_SHORT:
         refuse_misfit(plan.K, records, sets[0].size if set_axis is not None else None)
-    result = metadata.finalise_result(
+    result, notes = metadata.finalise_result(
         draft,
         [records],
         analysis,
@@ -76,7 +80,7 @@ def run_test(
     )
     for name in ("pattern_a", "pattern_b") if plan.vectors else ():
         result[name] = to_depths(result[name], records, conjugate=name == "pattern_b")
-    return result
+    return Outcome(result, notes)
 
 
 def _test_block(
@@ -86,23 +90,19 @@ def _test_block(
     sharing: dict[bytes, list[tuple[Arrays, Group]]] = {}
     for position, channels in enumerate(sets):
         own = {name: array[:, position] for name, array in out.items()}
-        for group in group_records(z[:, _as_slice(channels)], plan.missing):
-            group = replace(group, channels=channels[group.channels])
-            if frequency_test.supported_bins(group, plan, plan.bins).any():
-                key = group.records.tobytes() + np.packbits(group.used).tobytes()
-                sharing.setdefault(key, []).append((own, group))
-            else:
-                frequency_test.note_failure(own, group.records, group.status)
+        groups = group_records(z[:, _as_slice(channels)], plan.missing)
+        among_all = (replace(group, channels=channels[group.channels]) for group in groups)
+        for group in usable_groups(among_all, own, supports(plan, plan.bins), z):
+            key = group.records.tobytes() + np.packbits(group.used).tobytes()
+            sharing.setdefault(key, []).append((own, group))
 
     for members in sharing.values():
         everyone = np.unique(np.concatenate([group.channels for _, group in members]))
         shared = replace(members[0][1], channels=everyone)
-        values = shared.take(z)
-        series = preprocess(values, shared.used, plan)
+        series = preprocess(shared.take(z), shared.used, plan)
         comparisons = []
         for own, group in members:
             part = _as_slice(np.searchsorted(everyone, group.channels))
-            note_usage(own, group, values[:, part])
             write_tides(own, group, series, part)
             comparisons.append(frequency_test.Comparison(own, group, part, part))
         frequency_test.write_test_statistics(comparisons, series, plan, per_sample)

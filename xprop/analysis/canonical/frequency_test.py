@@ -8,7 +8,7 @@ import numpy as np
 
 from xprop.analysis.canonical.vertical_structure import write_vectors
 from xprop.ingest.units import FrequencyUnits
-from xprop.kernels import Bins, BoolArray, FloatArray, IntArray
+from xprop.kernels import FloatArray, IntArray
 from xprop.kernels.canonical import multiple_testing
 from xprop.kernels.canonical.coherencies import (
     canonical_coherencies,
@@ -18,7 +18,7 @@ from xprop.kernels.canonical.coherencies import (
 from xprop.kernels.canonical.inflation import Weights, local_pair, needs_inflation
 from xprop.kernels.canonical.multiple_testing import control_pairs, mean_excess
 from xprop.kernels.multitaper.eigencoefficients import frequency_blocks
-from xprop.kernels.multitaper.tapers import bandwidth_in_bins, half_bandwidth, supported
+from xprop.kernels.multitaper.tapers import half_bandwidth
 from xprop.kernels.options import Plan
 from xprop.kernels.preprocess import diagnostics
 from xprop.kernels.preprocess.chain import Pair, Preprocessed, transform
@@ -27,8 +27,13 @@ from xprop.kernels.status import Status
 from xprop.nulls.largest_coherency import critical_coherency
 from xprop.nulls.propriety import null_distribution
 from xprop.pipeline.apply import Arrays, Output
+from xprop.pipeline.groups import (
+    USAGE,
+    independent_spacing,
+    note_failure,
+    supported_bins,
+)
 from xprop.pipeline.progress import tracked
-from xprop.pipeline.status import USAGE
 
 # In bandwidths. Below this, a red spectrum falls so fast across one band that M runs high, unless
 # the record is prewhitened. Those frequencies then stay out of the overall verdict.
@@ -55,17 +60,18 @@ def outputs(plan: Plan, units: FrequencyUnits) -> dict[str, Output]:
     each = ("frequency",)
     inflation = {"inflation": Output("factor by which uneven variance would raise M", each)}
     return {
-        "M": Output("test statistic, -2K log T" + " / inflation" * bool(plan.robust), each),
-        "T": Output("product of 1 - squared canonical coherency", each),
-        **(inflation if plan.robust else {}),
+        # xarray's repr shows the first six and the last six.
+        "p_value_overall": Output("p-value over all frequencies"),
+        "M": Output(f"test statistic, -2K log T{' / inflation' if plan.robust else ''}", each),
         "critical_value": Output("upper alpha point of M", ("alpha",)),
         "p_value": Output("p-value at this frequency", each),
+        "canonical_coherency": Output("squared canonical coherency", (*each, "mode")),
+        "coherence_spread": Output("coherence spread", each),
         "reject": Output("whether M exceeds the critical value", (*each, "alpha"), bool),
         "q_value": Output("p-value adjusted for the false discovery rate", each),
-        "p_value_overall": Output("p-value over all frequencies"),
-        "canonical_coherency": Output("squared canonical coherency", (*each, "mode")),
+        "T": Output("product of 1 - squared canonical coherency", each),
+        **(inflation if plan.robust else {}),
         "critical_coherency": Output("upper alpha point of the largest coherency", ("alpha",)),
-        "coherence_spread": Output("coherence spread", each),
         "total_coherence": Output("sum of the squared canonical coherencies", each),
         "excess_M": Output("excess of the mean of M between unrelated frequencies"),
         "red_edge": Output("whether a red spectrum spoils the test here", each, bool),
@@ -73,29 +79,6 @@ def outputs(plan: Plan, units: FrequencyUnits) -> dict[str, Output]:
         "bandwidth": Output("resolution bandwidth, 2W", units=units.label),
         **USAGE,
     }
-
-
-def independent_spacing(group: Group, plan: Plan) -> int:
-    """The group's own 2W in the plan's steps: frequencies this far apart are nearly independent."""
-    half_width = half_bandwidth(plan.taper, group.n_samples, plan.K)
-    return bandwidth_in_bins(plan.n_fft or group.used.size, half_width)
-
-
-def supported_bins(group: Group, plan: Plan, bins: Bins) -> BoolArray:
-    """Which ``bins`` this group's own length and sampling can test."""
-    if group.n_samples < 2 * (plan.K + 2 * len(plan.lines) * (not plan.detect_lines)):
-        return np.zeros(bins.size, bool)
-    half_width = half_bandwidth(plan.taper, group.n_samples, plan.K)
-    return supported(bins, group.used.size, half_width, group.stride)
-
-
-def note_failure(out: Arrays, records: IntArray, status: Status) -> None:
-    """Flag records that cannot be analysed; by default, as too short."""
-    out["status"][records] |= (
-        status if Status.SINGULAR in status else status | Status.TOO_SHORT
-    ).value
-    for name in ("n_channels", "n_samples", "channel_used"):
-        out[name][records] = 0
 
 
 def write_test_statistics(

@@ -10,12 +10,16 @@ from xprop.kernels.multitaper.tapers import Taper
 from xprop.kernels.options import Engine
 from xprop.kernels.preprocess.gaps import Missing
 from xprop.nulls.propriety import Null
-from xprop.pipeline.apply import ChannelDim
+from xprop.pipeline.apply import ChannelDim, Records
 from xprop.pipeline.options import Alpha, Band, FrequencyStep, Options
+from xprop.pipeline.outcome import Outcome
 from xprop.pipeline.reading import Data
+from xprop.pipeline.status import deliver
 from xprop.pipeline.tides import Tides
+from xprop.wording import public
 
 
+@public
 def propriety_test(
     data: Data,
     dim: str | None = None,
@@ -155,4 +159,9 @@ def propriety_test(
         vectors=vectors,
         engine=engine,
     )
-    return run_test(propriety_test, options.read(data), options)
+    return deliver(run(options.read(data), options))
+
+
+def run(records: Records, options: Options) -> Outcome:
+    """`propriety_test` of records that have been read."""
+    return run_test(propriety_test, records, options)

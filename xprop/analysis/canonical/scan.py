@@ -10,10 +10,15 @@ from xprop.analysis.canonical.channel_sets import run_test
 from xprop.errors import InputError, check_choice, check_count
 from xprop.ingest.coordinates import top_down
 from xprop.kernels import IntArray
+from xprop.pipeline.apply import Records
 from xprop.pipeline.options import Options, ProprietyKeywords
+from xprop.pipeline.outcome import Outcome
 from xprop.pipeline.reading import Data
+from xprop.pipeline.status import deliver
+from xprop.wording import either, listed, option, public
 
 
+@public
 def scan(
     data: Data,
     dim: str | None = None,
@@ -61,11 +66,16 @@ def scan(
     [1, 2, 3]
     """
     checked = Options.of_test(dim, K, options)
-    records = checked.read(data)
+    return deliver(run(checked.read(data), checked, sets, size))
+
+
+def run(records: Records, options: Options, sets: Any, size: int) -> Outcome:
+    """`scan` of records that have been read."""
     if records.channel_dim is None:
         raise InputError(
-            "A scan needs a dimension of channels, and has none. Name it with channel_dim=, "
-            "or use .propriety.test() on a single series."
+            "A scan needs a dimension of channels, and has none. Name it with "
+            f"{option('channel_dim')}, or use {either('.propriety.test()', 'the command test')} "
+            "on a single series."
         )
     channels = records.series.values[records.channel_dim]
     if isinstance(sets, str):
@@ -78,7 +88,7 @@ def scan(
     own = {"sets": rule, "size": size if rule == "sliding" else None}
     long_name = f"set of {channels.name}"
     axis = xr.Variable("channel_set", np.array(list(named)), {"long_name": long_name})
-    return run_test(scan, records, checked, list(named.values()), axis, own)
+    return run_test(scan, records, options, list(named.values()), axis, own)
 
 
 def _runs(channels: xr.DataArray, size: int | None) -> dict[str, IntArray]:
@@ -118,7 +128,7 @@ def _position(channels: xr.DataArray, label: Any) -> int:
     if matches.sum() != 1:
         raise InputError(
             f"{label!r} does not pick one label of {channels.name!r}. "
-            f"Choose from: {', '.join(_names(channels))}."
+            f"Choose from: {listed(_names(channels), 40, 'or')}."
         )
     return int(matches.argmax())
 

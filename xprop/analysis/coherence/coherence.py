@@ -29,8 +29,11 @@ from xprop.pipeline import metadata
 from xprop.pipeline.apply import Records, as_records, map_records
 from xprop.pipeline.limits import check_size, check_tapers
 from xprop.pipeline.options import Alpha, Band, FrequencyStep, Options, fourier_bins
+from xprop.pipeline.outcome import Outcome
 from xprop.pipeline.reading import read_series
+from xprop.pipeline.status import deliver
 from xprop.pipeline.tides import Tides, tide_axes
+from xprop.wording import public
 
 NETTHEIM = (
     "Nettheim, N. (1966). The estimation of coherence. Technical Report 5, Department of "
@@ -38,6 +41,7 @@ NETTHEIM = (
 )
 
 
+@public
 def coherence(
     data: xr.DataArray | xr.Dataset | pd.Series,
     other: xr.DataArray | xr.Dataset | pd.Series,
@@ -182,6 +186,19 @@ def coherence(
     check_choice("window", window, list(WINDOWS))
     check_choice("endpoints", endpoints, (True, False))
     x, y = _read("data", data, options), _read("other", other, options)
+    return deliver(run(x, y, options, method, window, max_lag, endpoints))
+
+
+def run(
+    x: Series,
+    y: Series,
+    options: Options,
+    method: Method,
+    window: str,
+    max_lag: int | None,
+    endpoints: bool,
+) -> Outcome:
+    """`coherence` of two series that have been read."""
     pair = common_times(x, y)
     inputs = [as_records(series, False) for series in pair]
     smoothing = _smoothing(inputs[0], options, method, window, max_lag)
@@ -191,9 +208,14 @@ def coherence(
     if endpoints:
         values = np.r_[0, frequency.values, units.per_sample / 2]
         frequency = xr.Variable("frequency", values, frequency.attrs)
-    axes = {"frequency": frequency, "alpha": metadata.alpha_axis(alpha), **tide_axes(plan, units)}
+    axes = {
+        "frequency": frequency,
+        "alpha": metadata.alpha_axis(options.alpha),
+        **tide_axes(plan, units),
+    }
     kernel = PairKernel(smoothing, endpoints, clock_offset(x, y), units.per_sample)
     result = map_records(kernel, inputs, outputs(*pair, plan, units), axes, cost=plan.K or 4)
+    del result.variables["n_channels"], result.variables["channel_used"]
     _refuse_if_too_short(result.variables["status"], smoothing)
     lags = {"window": window, "max_lag": smoothing.max_lag, "taper": None}
     own = {"method": method, "endpoints": endpoints, **({} if method == "multitaper" else lags)}

@@ -11,10 +11,13 @@ from xprop.kernels.lag_window.estimator import Estimate, Smoothing, estimate, th
 from xprop.kernels.lag_window.pointwise import inference
 from xprop.kernels.lag_window.windows import FEWEST_DEGREES
 from xprop.kernels.options import Plan
-from xprop.kernels.preprocess.gaps import Group, gap_period, group_records, without_interpolation
+from xprop.kernels.preprocess.gaps import Group, group_records
 from xprop.kernels.status import Status
 from xprop.pipeline.apply import Arrays, Output
-from xprop.pipeline.status import USAGE
+from xprop.pipeline.groups import (
+    USAGE,
+    usable_groups,
+)
 from xprop.pipeline.tides import tide_outputs
 
 
@@ -37,7 +40,7 @@ def outputs(x: Series, y: Series, plan: Plan, units: FrequencyUnits) -> dict[str
         "p_value_overall": Output("p-value over all frequencies"),
         "method_used": Output("method that gave the estimate", dtype="U16", units=None),
         "bandwidth": Output("resolution bandwidth, 2W", units=units.label),
-        **{name: USAGE[name] for name in ("n_samples", "status", "_gap_period")},
+        **USAGE,
         **tide_outputs(plan),
     }
 
@@ -56,18 +59,16 @@ class PairKernel:
         pairs = np.concatenate([x, y], axis=1)
         z = pairs.astype(complex)
         out["method_used"][:] = ""
-        for group in group_records(z, self.smoothing.plan.missing, splits=[1]):
-            observed = without_interpolation(group, z)
-            status = observed.status & ~Status.CHANNELS_DROPPED
-            period = gap_period(observed.used, group.stride) if observed.n_samples else np.nan
+        groups = group_records(z, self.smoothing.plan.missing, splits=[1])
+        for group in usable_groups(groups, out, lambda _: True, z):
+            if Status.GAPS_INTERPOLATED in group.status:  # which the estimators leave out as well
+                out["status"][group.records] &= ~Status.GAPS_INTERPOLATED.value
+                out["status"][group.records] |= Status.GAPS_SKIPPED.value
             for record in group.records:
                 own = {name: array[record, ...] for name, array in out.items()}
-                own["status"] |= status.value
-                if Status.SINGULAR not in status:
-                    own["status"] |= self._analyse(pairs[record], group, own)
-                if own["n_samples"] and np.isfinite(period):
-                    own["_gap_period"][...] = period
-                    own["status"] |= Status.RECURRING_GAPS.value
+                own["n_samples"][...] = 0
+                own["status"] |= self._analyse(pairs[record], group, own)
+        out["status"] &= ~Status.CHANNELS_DROPPED.value
 
     def _analyse(self, pair: FloatArray, group: Group, out: Arrays) -> int:
         """Fill the variables of one ``pair[2, time]``, and give the bits of its status."""

@@ -9,23 +9,29 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xprop.analysis.canonical import frequency_test
 from xprop.analysis.ellipses.frequency_bands import Bands, band_edges
 from xprop.ingest.directions import REFERENCE
-from xprop.kernels import ComplexArray, FloatArray, ellipses
+from xprop.kernels import ComplexArray, FloatArray, IntArray, ellipses
 from xprop.kernels.canonical.multiple_testing import q_values
 from xprop.kernels.multitaper.eigencoefficients import Detrend
 from xprop.kernels.options import Plan
 from xprop.kernels.preprocess.chain import subtract_tides
-from xprop.kernels.preprocess.gaps import Missing, group_records
+from xprop.kernels.preprocess.gaps import Group, Missing, group_records
 from xprop.kernels.preprocess.harmonic_fit import alias
 from xprop.kernels.status import Status
 from xprop.pipeline import metadata
 from xprop.pipeline.apply import Arrays, ChannelDim, Output, Records, map_records
+from xprop.pipeline.groups import (
+    USAGE,
+    note_failure,
+    usable_groups,
+)
 from xprop.pipeline.options import Alpha, Options
+from xprop.pipeline.outcome import Outcome
 from xprop.pipeline.reading import Data
-from xprop.pipeline.status import USAGE, note_usage
+from xprop.pipeline.status import deliver
 from xprop.pipeline.tides import Tides, tide_axes, tide_outputs
+from xprop.wording import public
 
 _LEAST_SAMPLES = 16
 _REFERENCES = (
@@ -34,6 +40,7 @@ _REFERENCES = (
 )
 
 
+@public
 def variance_ellipses(
     data: Data,
     dim: str | None = None,
@@ -120,7 +127,16 @@ def variance_ellipses(
         missing=missing,
         frequency_units=frequency_units,
     )
-    mooring = options.read(data)
+    return deliver(run(options.read(data), options, bands, latitude))
+
+
+def run(
+    mooring: Records,
+    options: Options,
+    bands: Bands = None,
+    latitude: float | xr.DataArray | None = None,
+) -> Outcome:
+    """`variance_ellipses` of records that have been read."""
     records = replace(mooring, channel_dim=None)
     units, plan = options.units(records), options.plan(records, 0, np.arange(1))
     edges = band_edges(bands, records, units, latitude)
@@ -133,7 +149,7 @@ def variance_ellipses(
     outputs = _outputs(records.series.values.attrs) | tide_outputs(plan)
     axes = {
         "band": xr.Variable("band", np.array(list(edges)), {"long_name": "band of frequencies"}),
-        "alpha": metadata.alpha_axis(alpha),
+        "alpha": metadata.alpha_axis(options.alpha),
         **tide_axes(plan, units),
     }
     kernel = partial(_ellipses_block, plan=plan)
@@ -145,10 +161,10 @@ def variance_ellipses(
         dims = ["band", *edge.dims[1:]]
         draft.coords[f"frequency_{name}"] = xr.Variable(dims, edge.data, attrs)
     own = {"bands_selected": isinstance(bands, pd.DataFrame)}
-    result = metadata.finalise_result(
+    result, notes = metadata.finalise_result(
         draft, [records], variance_ellipses, options.resolved(plan), _REFERENCES, own=own
     )
-    return result.assign_attrs(channel_dim=mooring.channel_dim or "false")
+    return Outcome(result.assign_attrs(channel_dim=mooring.channel_dim or "false"), notes)
 
 
 def _along_bands(ends: Sequence[Any]) -> xr.Variable:
@@ -201,13 +217,14 @@ def _joint_q_values(p_value: FloatArray, n_axes: int) -> FloatArray:
 def _ellipses_block(z: ComplexArray, edges: FloatArray, *, plan: Plan, out: Arrays) -> None:
     """The ellipses of ``z[record, 1, time]`` in ``edges[record, band, 2]``, in cycles a sample."""
     alpha, tidal = np.array(plan.alpha), alias(np.array(plan.lines))
-    for group in group_records(z, plan.missing):
-        records, values = group.records, group.take(z)
-        times = np.flatnonzero(group.used & np.isfinite(values[:1]).all((0, 1)))
-        if times.size < _LEAST_SAMPLES + 2 * len(plan.lines) * (not plan.detect_lines):
-            frequency_test.note_failure(out, records, group.status)
-            continue
-        note_usage(out, group, values)
+    least = _LEAST_SAMPLES + (0 if plan.detect_lines else 2 * len(plan.lines))
+
+    def observed_times(group: Group) -> IntArray:
+        return np.flatnonzero(group.used & np.isfinite(z[group.records[0], 0]))
+
+    groups = group_records(z, plan.missing)
+    for group in usable_groups(groups, out, lambda x: observed_times(x).size >= least, z):
+        records, values, times = group.records, group.take(z), observed_times(group)
         residual, removed = subtract_tides(values, group.used, plan)
         if plan.lines:
             out["tide_removed"][records] = removed
@@ -230,4 +247,4 @@ def _ellipses_block(z: ComplexArray, edges: FloatArray, *, plan: Plan, out: Arra
             held = (share > 0) & ~empty & resolved[:, 0]
             for name, value in (found | {"variance_share": share}).items():
                 out[name][records[held], band] = value[held]
-        frequency_test.note_failure(out, records[empty], Status.SINGULAR)
+        note_failure(out, records[empty], Status.SINGULAR)

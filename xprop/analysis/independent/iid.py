@@ -1,6 +1,6 @@
 """Reading for the tests whose null hypothesis is that the samples are independent."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from xprop.errors import InputError
 from xprop.kernels.preprocess.gaps import Group, Missing, group_records, without_interpolation
-from xprop.pipeline.apply import Records, as_records
+from xprop.pipeline.apply import Arrays, Records, as_records
+from xprop.pipeline.groups import usable_groups
 from xprop.pipeline.options import Options
 from xprop.pipeline.reading import Data, is_table_of_currents, read_series
 
@@ -48,14 +49,16 @@ def _label(data: Any) -> xr.DataArray:
     return xr.DataArray(array, dims=("sample", "channel")[: array.ndim])
 
 
-def complete_samples(z: NDArray[Any], missing: Missing) -> Iterator[tuple[Group, NDArray[Any]]]:
-    """Each group of ``z[record, channel, time]``, and its values with the gaps closed up.
+def complete_samples(
+    z: NDArray[Any], missing: Missing, out: Arrays, suffices: Callable[[Group], bool]
+) -> Iterator[tuple[Group, NDArray[Any]]]:
+    """Each usable group of ``z[record, channel, time]``, and its values with the gaps closed up.
 
     Nothing is interpolated, which would correlate neighbours. What is left of independent samples
     is still independent, so both tests stay exact.
     """
-    for group in group_records(z, missing):
-        group = without_interpolation(group, z)
+    groups = (without_interpolation(group, z) for group in group_records(z, missing))
+    for group in usable_groups(groups, out, suffices):
         yield group, group.take(z).compress(group.used, axis=-1)
 
 

@@ -5,21 +5,26 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
-from xprop.analysis.canonical import frequency_test
 from xprop.analysis.independent.iid import Samples, complete_samples, read_samples, real_components
 from xprop.errors import InputError, check_choice, check_count
 from xprop.kernels import ComplexArray
 from xprop.kernels.canonical.coherencies import canonical_coherencies
 from xprop.kernels.cumulative_periodogram import serial_p_value
 from xprop.kernels.kurtosis import has_heavy_tails, relative_kurtosis
-from xprop.kernels.preprocess.gaps import Missing
+from xprop.kernels.preprocess.gaps import Group, Missing
 from xprop.kernels.status import Status
 from xprop.nulls.vector_propriety import minus_log_t1, t2_isf, t2_sf
 from xprop.pipeline import metadata
-from xprop.pipeline.apply import Arrays, ChannelDim, Output, map_records
+from xprop.pipeline.apply import Arrays, ChannelDim, Output, Records, map_records
+from xprop.pipeline.groups import (
+    USAGE,
+    note_failure,
+)
 from xprop.pipeline.limits import check_channels
 from xprop.pipeline.options import Alpha, Options, check_alpha
-from xprop.pipeline.status import SERIAL, USAGE, among, is_serial, note_usage
+from xprop.pipeline.outcome import Note, Outcome
+from xprop.pipeline.status import among, deliver, is_serial
+from xprop.wording import public
 
 WALDEN_RUBIN_DELANCHY = (
     "Walden, A. T. and Rubin-Delanchy, P. (2009). On testing for impropriety of complex-valued "
@@ -41,6 +46,7 @@ _OUTPUTS = {
 }
 
 
+@public
 def vector_propriety_test(
     data: Samples,
     dim: str | None = None,
@@ -124,6 +130,11 @@ def vector_propriety_test(
         if not isinstance(data, xr.Dataset | xr.DataArray) or dim not in data.coords:
             raise
         records = read_samples(data.drop_vars([dim]), options)
+    return deliver(run(records, options, demean, seed))
+
+
+def run(records: Records, options: Options, demean: bool, seed: int) -> Outcome:
+    """`vector_propriety_test` of records that have been read."""
     check_channels(records)
     if records.series.values.dtype.kind != "c":
         raise InputError(
@@ -138,13 +149,13 @@ def vector_propriety_test(
         )
     axes = {
         "mode": metadata.counting_axis("mode", records.p, "canonical mode"),
-        "alpha": metadata.alpha_axis(alpha),
+        "alpha": metadata.alpha_axis(options.alpha),
     }
     kernel = partial(_vector_block, demean=demean, options=options, seed=seed)
     result = map_records(kernel, [records], _OUTPUTS, axes, cost=8)
     whiteness = result.variables["p_value_whiteness"]
     serial = np.array(False) if whiteness.chunks is not None else is_serial(whiteness.values)
-    notes = [SERIAL.format(where=among(serial))] if serial.any() else []
+    notes = [Note("serial", {"where": among(serial)})] if serial.any() else []
     own = {"demean": demean, "seed": seed}
     return metadata.finalise_result(
         result,
@@ -161,16 +172,16 @@ def _vector_block(
     z: ComplexArray, *, demean: bool, options: Options, seed: int, out: Arrays
 ) -> None:
     levels = np.array(check_alpha(options.alpha))
-    for group, values in complete_samples(z, options.missing):
+
+    def suffices(group: Group) -> bool:
+        return group.n_samples - demean >= 2 * group.channels.size
+
+    for group, values in complete_samples(z, options.missing, out, suffices):
         n, p = group.n_samples - int(demean), group.channels.size
-        if p == 0 or n < 2 * p:
-            frequency_test.note_failure(out, group.records, group.status)
-            continue
-        note_usage(out, group)
         centred = (values - values.mean(-1, keepdims=True) if demean else values)[..., None]
         log_t, squared = (x[:, 0] for x in canonical_coherencies(centred, centred.conj(), "numpy"))
         fit = ~np.isnan(log_t)
-        frequency_test.note_failure(out, group.records[~fit], Status.SINGULAR)
+        note_failure(out, group.records[~fit], Status.SINGULAR)
         records, log_t, squared = group.records[fit], log_t[fit], squared[fit]
 
         out["canonical_correlation"][records, :p] = np.sqrt(squared)

@@ -9,7 +9,6 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from xprop.analysis.canonical import frequency_test
 from xprop.analysis.independent.iid import Samples, complete_samples, read_samples, real_components
 from xprop.errors import InputError, check_count
 from xprop.kernels.cumulative_periodogram import (
@@ -22,13 +21,19 @@ from xprop.kernels.cumulative_periodogram import (
     wide_enough,
 )
 from xprop.kernels.preprocess.diagnostics import is_nonstationary
-from xprop.kernels.preprocess.gaps import Missing
+from xprop.kernels.preprocess.gaps import Group, Missing
 from xprop.kernels.status import Status
 from xprop.nulls.whiteness import LargestDeviation, probability_inside
 from xprop.pipeline import metadata
-from xprop.pipeline.apply import Arrays, ChannelDim, Output, map_records
+from xprop.pipeline.apply import Arrays, ChannelDim, Output, Records, map_records
+from xprop.pipeline.groups import (
+    USAGE,
+    note_failure,
+)
 from xprop.pipeline.options import Alpha, Options, check_alpha
-from xprop.pipeline.status import USAGE, note_usage
+from xprop.pipeline.outcome import Outcome
+from xprop.pipeline.status import deliver
+from xprop.wording import public
 
 LIGGETT = (
     "Liggett, W. S. (1977). A test for serial correlation in multivariate data. "
@@ -51,6 +56,7 @@ _OUTPUTS = {
 }
 
 
+@public
 def whiteness_test(
     data: Samples,
     dim: str | None = None,
@@ -129,13 +135,17 @@ def whiteness_test(
         dim, channel_dim=channel_dim, u=u, v=v, qc=qc, alpha=alpha, robust=robust, missing=missing
     )
     seed = check_count("seed", seed, 0)
-    records = read_samples(data, options)
+    return deliver(run(read_samples(data, options), options, divisions, seed))
+
+
+def run(records: Records, options: Options, divisions: Divisions, seed: int) -> Outcome:
+    """`whiteness_test` of records that have been read."""
     p = records.p * (2 if records.series.values.dtype.kind == "c" else 1)
     counts = _check_divisions(records.n_times, p, divisions)
     axes = {
         "division": metadata.counting_axis("division", len(counts) - 1, "division, highest first"),
         "mode": metadata.counting_axis("mode", p, "eigenvalue, largest first"),
-        "alpha": metadata.alpha_axis(alpha),
+        "alpha": metadata.alpha_axis(options.alpha),
     }
     # Given as a list, the divisions travel with their N_0, to be scaled to each record's own.
     rule = divisions if isinstance(divisions, Integral | None) else counts
@@ -213,16 +223,18 @@ def _check_divisions(n_samples: int, p: int, divisions: Any) -> tuple[int, ...]:
 def _whiteness_block(
     z: NDArray[Any], *, rule: Any, most: int, options: Options, seed: int, out: Arrays
 ) -> None:
-    for group, values in complete_samples(z, options.missing):
+    def divided(group: Group) -> tuple[tuple[int, ...], int]:
         p = group.channels.size * (2 if np.iscomplexobj(z) else 1)
         total = (group.n_samples - 1) // 2
-        counts = division_counts(total, max(p, 1), rule)
+        counts = division_counts(total, p, rule)
         if len(counts) > most:  # fewer channels allow more divisions than the result has room for
             counts = division_counts(total, p, most - 1)
-        if p == 0 or not wide_enough(counts, p):
-            frequency_test.note_failure(out, group.records, group.status)
-            continue
-        note_usage(out, group)
+        return counts, p
+
+    for group, values in complete_samples(
+        z, options.missing, out, lambda group: wide_enough(*divided(group))
+    ):
+        counts, p = divided(group)
         null = LargestDeviation(counts, p, seed)
         expected, m = null.expected[:, None], len(counts) - 1
         critical = np.array([null.isf(level) for level in check_alpha(options.alpha)])
@@ -230,7 +242,7 @@ def _whiteness_block(
             x = even_out(real_components(series)) if options.robust else real_components(series)
             statistic, eigenvalues = largest_deviation(x, null)
             if np.isnan(statistic):
-                frequency_test.note_failure(out, record, Status.SINGULAR)
+                note_failure(out, record, Status.SINGULAR)
                 continue
             factor = inflation(x, null) if options.robust else 1
             out["statistic"][record] = statistic

@@ -6,22 +6,28 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xprop.analysis.canonical import frequency_test
 from xprop.analysis.records import mode_patterns
 from xprop.errors import InputError, check_count
 from xprop.kernels import ComplexArray
 from xprop.kernels.eofs import fill_gaps, principal_components
-from xprop.kernels.preprocess.gaps import group_records
+from xprop.kernels.preprocess.gaps import Group, group_records
 from xprop.kernels.status import Status
 from xprop.pipeline import metadata
-from xprop.pipeline.apply import Arrays, ChannelDim, Output, map_records
+from xprop.pipeline.apply import Arrays, ChannelDim, Output, Records, map_records
+from xprop.pipeline.groups import (
+    USAGE,
+    usable_groups,
+)
 from xprop.pipeline.options import Options
-from xprop.pipeline.status import USAGE, note_usage
+from xprop.pipeline.outcome import Outcome
+from xprop.pipeline.status import deliver
+from xprop.wording import option, public
 
 LONGEST_FILLED = 6  # samples. One channel of many is a small part of a mode.
 _MODE = "<mode>"  # becomes "channel", which may also be the name of the input's dimension
 
 
+@public
 def leading_modes(
     data: xr.Dataset | xr.DataArray,
     n: int,
@@ -68,11 +74,15 @@ def leading_modes(
     """
     n = check_count("n", n)
     options = Options(dim, channel_dim=channel_dim, u=u, v=v, dt=dt, qc=qc)
-    records = options.read(data)
+    return deliver(run(options.read(data), options, n))["modes"]
+
+
+def run(records: Records, options: Options, n: int) -> Outcome:
+    """`leading_modes` of records that have been read, as the variable ``modes``."""
     if n > records.p:
         raise InputError(
-            f"n={n} modes need as many channels, but there are {records.p}. Ask for fewer, "
-            "or name the dimension that holds the channels with channel_dim=."
+            f"{n} modes need as many channels, but there are {records.p}. Ask for fewer, "
+            f"or name the dimension that holds the channels with {option('channel_dim')}."
         )
     values, time = records.series.values, records.series.dim
     units = values.attrs.get("units")
@@ -84,31 +94,34 @@ def leading_modes(
     }
     axes = {time: values[time].variable, _MODE: metadata.counting_axis(_MODE, n, "complex EOF")}
     draft = map_records(_modes_block, [records], outputs, axes, cost=3)
-    result = metadata.finalise_result(draft, [records], leading_modes, options, "")
+    result, notes = metadata.finalise_result(draft, [records], leading_modes, options, "")
     usage = {name: f"modes_{name}" for name in ("status", "n_channels")}
     kept = ["explained_variance", mode_patterns.NAME, *usage.values()]
     result = result.drop_vars(list(usage.values()), errors="ignore").rename(usage)
     modes = result.set_coords(kept)["modes"].rename({_MODE: "channel"})
     along_time = {name: x.variable for name, x in values.coords.items() if x.dims == (time,)}
-    return modes.drop_vars(time).assign_coords(along_time)
+    return Outcome(modes.drop_vars(time).assign_coords(along_time).to_dataset(), notes)
+
+
+def _well_sampled(group: Group, z: ComplexArray) -> Group:
+    """The group at the times when at least half of its channels are present."""
+    present = np.isfinite(z[group.records[0], group.channels]).sum(0)
+    used = group.used & (2 * present >= group.channels.size)
+    status = group.status & ~Status.GAPS_INTERPOLATED
+    if (present[used] < group.channels.size).any():
+        status |= Status.GAPS_INTERPOLATED
+    if (used != group.used).any():
+        status |= Status.GAPS_SKIPPED
+    return replace(group, used=used, status=status)
 
 
 def _modes_block(z: ComplexArray, *, out: Arrays) -> None:
-    for group in group_records(z, "auto", longest=LONGEST_FILLED):
-        values = group.take(z)
-        present = np.isfinite(values[0]).sum(0)
-        used = group.used & (2 * present >= group.channels.size)
-        if used.sum() < 2:
-            frequency_test.note_failure(out, group.records, group.status)
-            continue
-        status = group.status & ~Status.GAPS_INTERPOLATED
-        if (present[used] < group.channels.size).any():
-            status |= Status.GAPS_INTERPOLATED
-        if not used.all():
-            status |= Status.GAPS_SKIPPED
-        note_usage(out, replace(group, used=used, status=status), values)
-        if Status.GAPS_INTERPOLATED in status:
-            values = fill_gaps(values, group.used)
+    bridged = {x.records[0]: x for x in group_records(z, "auto", longest=LONGEST_FILLED)}
+    groups = (_well_sampled(group, z) for group in bridged.values())
+    for group in usable_groups(groups, out, lambda group: group.n_samples >= 2, z):
+        values, used = group.take(z), group.used
+        if Status.GAPS_INTERPOLATED in group.status:
+            values = fill_gaps(values, bridged[group.records[0]].used)
         amplitude, pattern, share = principal_components(values[..., used], out["modes"].shape[-1])
         modes = np.arange(share.shape[-1])
         out["modes"][np.ix_(group.records, np.flatnonzero(used), modes)] = amplitude

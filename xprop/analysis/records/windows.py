@@ -12,11 +12,13 @@ from xprop.ingest.currents import Series
 from xprop.ingest.time.grid import Grid, impose_interval
 from xprop.ingest.units import format_duration, interval_seconds
 from xprop.pipeline.reading import Data, read_currents
+from xprop.wording import public
 
 # An analysis in memory copies its input. Windows that exceed both limits are therefore lazy.
 _MOST_COPIES, _MOST_BYTES = 3, 2**26
 
 
+@public
 def windows(
     data: Data,
     length: Any,
@@ -61,6 +63,13 @@ def windows(
     ('window',)
     """
     series = read_currents(data, dim, u=u, v=v, dt=dt, qc=qc)
+    cut = run(series, length, step)
+    warn_combined(series.notes)
+    return cut
+
+
+def run(series: Series, length: Any, step: Any = None) -> xr.DataArray:
+    """`windows` of a series that has been read. Nothing is changed, so there are no notes."""
     values, time = series.values, series.dim
     if "window" in (*values.dims, *values.coords):
         raise InputError(
@@ -90,7 +99,6 @@ def windows(
     cut = _cut(values.variable, time, starts, size, stride)
     along_time = [name for name, x in values.coords.items() if time in x.dims]
     result = xr.Dataset({"<windows>": cut}, values.drop_vars(along_time).coords)["<windows>"]
-    warn_combined(series.notes)
     return result.assign_coords(coords).rename(values.name)
 
 
@@ -112,7 +120,7 @@ def _samples(name: str, value: Any, series: Series, least: int) -> int:
                 "time. Give a number of samples, or the sampling interval, as in dt='1h'."
             )
     if count < least:
-        apart = f", which are {format_duration(series.step)} apart" * series.physical
+        apart = f", which are {format_duration(series.step)} apart" if series.physical else ""
         raise InputError(
             f"{name} must span {least} or more samples{apart}, but it is {value!r}. Make it longer."
         )

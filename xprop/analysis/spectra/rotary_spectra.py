@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xprop.analysis.canonical import frequency_test
 from xprop.analysis.spectra import spectral_density
 from xprop.kernels import BoolArray, ComplexArray, FloatArray
 from xprop.kernels.canonical.inflation import Weights, local_pair, needs_inflation
@@ -18,14 +17,22 @@ from xprop.kernels.options import Plan
 from xprop.kernels.preprocess.chain import Pair, preprocess, transform
 from xprop.kernels.preprocess.gaps import Group, Missing
 from xprop.pipeline import metadata
-from xprop.pipeline.apply import Arrays, Output, map_records
+from xprop.pipeline.apply import Arrays, Output, Records, map_records
+from xprop.pipeline.groups import (
+    independent_spacing,
+    supported_bins,
+)
 from xprop.pipeline.limits import check_size, choose_tapers
 from xprop.pipeline.options import Alpha, Band, FrequencyStep, Options, all_bins, fourier_bins
+from xprop.pipeline.outcome import Outcome
+from xprop.pipeline.status import deliver
 from xprop.pipeline.tides import Tides, tide_axes
+from xprop.wording import public
 
 SENSES = ("anticlockwise", "clockwise")
 
 
+@public
 def rotary_spectra(
     data: xr.Dataset | xr.DataArray,
     dim: str | None = None,
@@ -119,9 +126,14 @@ def rotary_spectra(
         frequency_step=frequency_step,
         frequency_units=frequency_units,
     )
-    records = options.read(data)
-    K = choose_tapers(K, records)
-    fourier_bins(records, K, taper)
+    return deliver(run(options.read(data), options))
+
+
+def run(records: Records, options: Options) -> Outcome:
+    """`rotary_spectra` of records that have been read. Each channel is taken alone."""
+    records = Records(records.series, None)
+    K = choose_tapers(options.K, records)
+    fourier_bins(records, K, options.taper)
     plan = options.plan(records, K, all_bins(records.n_times, options.n_fft(records, K)))
     check_size(K, 2, plan.bins.size)
     units = options.units(records)
@@ -141,11 +153,11 @@ def rotary_spectra(
     }
     axes = {
         "frequency": metadata.frequency_axis(plan.bins, records.n_times, units, plan.n_fft),
-        "alpha": metadata.alpha_axis(alpha),
+        "alpha": metadata.alpha_axis(options.alpha),
         **tide_axes(plan, units),
     }
     kernel = partial(_rotary_block, plan=plan, per_sample=units.per_sample)
-    result = map_records(kernel, [records], outputs, axes, cost=3 * K if robust else K)
+    result = map_records(kernel, [records], outputs, axes, cost=3 * K if plan.robust else K)
     del result.variables["n_channels"], result.variables["channel_used"]
     return metadata.finalise_result(
         result,
@@ -196,8 +208,8 @@ def _robust_stability(z: ComplexArray, group: Group, plan: Plan) -> FloatArray:
 
 def _has_seasons(pair: Pair, group: Group, plan: Plan) -> BoolArray:
     """Whether, in each record, the variance of some band is too uneven for the plain stability."""
-    inside = np.flatnonzero(frequency_test.supported_bins(group, plan, plan.bins))
-    apart = inside[:: frequency_test.independent_spacing(group, plan)]
+    inside = np.flatnonzero(supported_bins(group, plan, plan.bins))
+    apart = inside[:: independent_spacing(group, plan)]
     if apart.size == 0:
         return np.zeros(group.records.size, bool)
     return needs_inflation(pair[0][..., apart], pair[1][..., apart])

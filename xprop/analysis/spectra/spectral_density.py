@@ -4,7 +4,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from xprop.analysis.canonical import frequency_test
 from xprop.ingest.units import FrequencyUnits
 from xprop.kernels import Bins, BoolArray, ComplexArray
 from xprop.kernels.multitaper.density import DensityEstimator
@@ -14,7 +13,11 @@ from xprop.kernels.preprocess.chain import Pair
 from xprop.kernels.preprocess.gaps import Group, group_records
 from xprop.kernels.status import Status
 from xprop.pipeline.apply import Arrays, Output, Records
-from xprop.pipeline.status import USAGE, note_usage
+from xprop.pipeline.groups import (
+    USAGE,
+    supports,
+    usable_groups,
+)
 from xprop.pipeline.tides import tide_outputs
 
 
@@ -35,15 +38,11 @@ def estimators(
     z: ComplexArray, plan: Plan, per_sample: float, out: Arrays
 ) -> Iterator[tuple[Group, DensityEstimator]]:
     """Each usable group of ``z[record, channel, time]``, ready to be transformed."""
-    for group in group_records(z, plan.missing):
-        if not frequency_test.supported_bins(group, plan, np.arange(z.shape[-1] // 2)).any():
-            frequency_test.note_failure(out, group.records, group.status)
-            continue
-        values = group.take(z)
-        note_usage(out, group, values)
+    suffices = supports(plan, np.arange(z.shape[-1] // 2))
+    for group in usable_groups(group_records(z, plan.missing), out, suffices, z):
         half_width = half_bandwidth(plan.taper, group.n_samples, plan.K)
         out["bandwidth"][group.records] = 2 * half_width * per_sample
-        estimator = DensityEstimator(values, group.used, plan)
+        estimator = DensityEstimator(group.take(z), group.used, plan)
         if plan.lines:
             out["tide_removed"][group.records] = estimator.removed
         yield group, estimator

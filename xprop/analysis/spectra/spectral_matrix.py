@@ -19,12 +19,16 @@ from xprop.pipeline import metadata
 from xprop.pipeline.apply import CHANNEL, Arrays, ChannelDim, Output, Records, map_records
 from xprop.pipeline.limits import MAX_EIGENCOEFFICIENTS, check_size, check_tapers, default_tapers
 from xprop.pipeline.options import Band, FrequencyStep, Options, all_bins, fourier_bins
+from xprop.pipeline.outcome import Outcome
+from xprop.pipeline.status import deliver
 from xprop.pipeline.tides import Tides, tide_axes
+from xprop.wording import public
 
 _SMALL = 2**14  # values that are not worth dividing into blocks
 _MOST_PASSES = 16  # over the frequencies of one record; each tapers it again
 
 
+@public
 def spectral_matrix(
     data: xr.Dataset | xr.DataArray,
     dim: str | None = None,
@@ -109,10 +113,14 @@ def spectral_matrix(
         frequency_step=frequency_step,
         frequency_units=frequency_units,
     )
-    records = options.read(data)
+    return deliver(run(options.read(data), options))
+
+
+def run(records: Records, options: Options) -> Outcome:
+    """`spectral_matrix` of records that have been read."""
     n, p, channel = records.n_times, records.p, records.channel_dim
-    K = check_tapers(default_tapers(p) if K is None else K, records, least=1)
-    fourier_bins(records, K, taper)
+    K = check_tapers(default_tapers(p) if options.K is None else options.K, records, least=1)
+    fourier_bins(records, K, options.taper)
     plan = options.plan(records, K, all_bins(n, options.n_fft(records, K), signed=True))
     units = options.units(records)
     _check_result_size(records, plan)
@@ -133,7 +141,7 @@ def spectral_matrix(
     kernel = partial(_matrix_block, plan=plan, per_sample=units.per_sample)
     draft = map_records(kernel, [records], outputs, axes, cost=4 * (K + p))
     draft.coords.pop(other, None)
-    result = metadata.finalise_result(
+    result, notes = metadata.finalise_result(
         draft,
         [records],
         spectral_matrix,
@@ -143,7 +151,7 @@ def spectral_matrix(
     )
     if channel in result.coords:
         result.coords[other] = (other, result[channel].values, result[channel].attrs)
-    return result
+    return Outcome(result, notes)
 
 
 def _check_result_size(records: Records, plan: Plan) -> None:
@@ -153,7 +161,7 @@ def _check_result_size(records: Records, plan: Plan) -> None:
         raise InputError(
             f"S and R may hold {MAX_EIGENCOEFFICIENTS:,} values in memory, but would hold {size:,} "
             f"({size / 2**26:.0f} GiB). Use frequency_step='auto', a narrower band= or fewer "
-            f"channels{', or .chunk() the records' * (count > 1)}."
+            f"channels{', or .chunk() the records' if count > 1 else ''}."
         )
 
 
