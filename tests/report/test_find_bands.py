@@ -1,5 +1,6 @@
 """One row for one feature of the flow, and none for chance."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +11,8 @@ from scipy import stats
 
 import xprop
 from xprop import bands
+from xprop.analysis.canonical.significant_bands import band_edges
+from xprop.kernels.canonical import band_search
 
 STORED = Path(__file__).parents[1] / "reference/format_1"
 
@@ -135,3 +138,34 @@ def test_stored_results(name):
         assert len(table)
         assert (table.p_value < 0.05).all()
         assert "nan" not in xprop.summary(stored)
+
+
+def test_a_result_is_searched_once_and_a_changed_one_again(monkeypatch):
+    searches, search = [], band_search._features
+    monkeypatch.setattr(band_search, "_features", lambda *x: searches.append(1) or search(*x))
+    result = run(improper(np.random.default_rng(7), 1, 700, (0.2, 0.3, [0.8]))[0])
+    (edges,) = band_edges(result)
+    np.testing.assert_allclose(edges, [0.2, 0.3], atol=0.02)
+    assert "1 band" in xprop.summary(result.copy(deep=True))
+    assert len(searches) == 1
+    result.M.values[:] = 0
+    assert bands(result).empty
+
+
+@pytest.mark.parametrize("true", [[0.1] * 3, [0.5] * 3])
+def test_the_printed_coherency_is_near_the_truth(true):
+    result = run(improper(np.random.default_rng(8), 1, 6000, (0.1, 0.3, true))[0], K=24)
+    printed = re.search(r" h +(0\.\d\d) ", xprop.summary(result))[1]
+    assert float(printed) == pytest.approx(true[0], abs=0.04)
+
+
+def test_a_period_of_five_weeks_is_not_near_the_fortnightly_tide():
+    result = o.label(o.white(np.random.default_rng(9), 3000, 1)).assign_coords(
+        time=np.arange(3000) * np.timedelta64(3, "h")
+    )
+    result = result.propriety.test(K=16)
+    for days, near in (37, ""), (14, "Mf"):
+        M = 30 / (1 + abs(result.frequency - 1 / days))
+        inside = (result.frequency > 0.7 / days) & (result.frequency < 1 / days + 0.035)
+        painted = result.assign(M=M, q_value=xr.where(inside, 0.0, 1.0))
+        assert bands(painted, criterion="q_value").near.tolist() == [near]

@@ -100,3 +100,8 @@ def test_windows_tell_when_and_that_they_overlap():
     assert "overlap" not in said(run(ds.propriety.windows("20D", "20D")))
     _, (ax,) = xprop.plot(result)
     assert ax.get_yticklabels()[0].get_text() == "2020-01-10"
+
+
+def test_windows_of_a_record_without_dates_are_labelled_in_days():
+    cut = mooring(2400, 1).drop_vars("time").propriety.windows("40D", dt="1h")
+    assert "middles at 20 d to 80 d." in said(run(cut))

@@ -4,8 +4,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from xprop.analysis.canonical.significant_bands import INTERNAL, count_tested, with_q_values
 from xprop.errors import InputError
-from xprop.report.find_bands import INTERNAL, count_tested, find_bands, with_q_values
+from xprop.report.find_bands import find_bands
 from xprop.report.kinds import KINDS, kind_of
 from xprop.report.result import Criterion, Latitude, Result, is_assessment, nodes, read
 from xprop.report.text.assessment import moorings

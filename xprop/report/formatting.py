@@ -1,5 +1,6 @@
 """Numbers, units and labels as a reader would write them."""
 
+import re
 import textwrap
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any
@@ -8,29 +9,72 @@ import numpy as np
 from numpy.typing import NDArray
 
 from xprop import wording
-from xprop.report.reference_frequencies import unit_in_hertz
+from xprop.ingest.directions import REFERENCE
+from xprop.report.reference_frequencies import frequency_units, unit_in_hertz
 from xprop.report.result import Result
 
 _UNITS = {"d-1": "cpd", "h-1": "cph", "min-1": "cpm", "s-1": "Hz", "1": "cycles per unit"}
 # Each unit of time in seconds, and the shortest period that reads best in it.
-_SPANS = {"yr": (31557600, 2 * 31557600), "d": (86400, 172800), "h": (3600, 7200), "min": (60, 120)}
+_SPANS = {
+    "yr": (31557600, 2 * 31557600),
+    "d": (86400, 172800),
+    "h": (3600, 7200),
+    "min": (60, 120),
+    "s": (1, 0),
+}
+_UNPRINTABLE = re.compile(r"[^\0-\x7f°±×–]")  # those four are in Windows' Western code page
 
 
 def frequency_unit(result: Result) -> str:
     """The unit of frequency as it is spoken."""
-    units = result.variable("frequency").attrs.get("units", "1")
+    units = frequency_units(result)
     return _UNITS.get(units, units)
 
 
-def period(frequency: float, result: Result) -> str:
+def period(frequency: float, result: Result, digits: int = 4) -> str:
     """The period of a frequency, in the unit of time that suits it."""
     if frequency == 0:
         return "inf"
     if (unit := unit_in_hertz(result)) is None:
-        return number(1 / abs(frequency))
-    seconds = 1 / abs(frequency * unit)
-    name = next((name for name, (_, least) in _SPANS.items() if seconds > least * 0.9999), "s")
-    return f"{number(seconds / _SPANS.get(name, (1,))[0])} {name}"
+        return number(1 / abs(frequency), digits)
+    return duration(1 / abs(frequency * unit), digits)
+
+
+def duration(seconds: float, digits: int = 4) -> str:
+    """A length of time, in the unit that suits it."""
+    name = _time_unit(seconds)
+    return f"{number(seconds / _SPANS[name][0], digits)} {name}"
+
+
+def _time_unit(seconds: float) -> str:
+    return next((x for x, (_, least) in _SPANS.items() if abs(seconds) > least * 0.9999), "s")
+
+
+def span(start: str, end: str, between: str = " to ") -> str:
+    """``4 to 9 h`` from ``4 h`` and ``9 h``."""
+    value, _, unit = start.partition(" ")
+    first = value if unit == end.partition(" ")[2] else start
+    return end if start == end else f"{first}{between}{end}"
+
+
+def periods(low: float, high: float, result: Result) -> str:
+    """``18–2.2 h``: a range of frequencies as periods, the longest first."""
+    return span(period(low, result, 3), period(high, result, 3), "–")
+
+
+def bearing(degrees: float, error: float | None = None) -> str:
+    """``061 ± 7``: the bearing of an axis. Its error is never rounded to nothing."""
+    text = f"{round(degrees) % 180:03d}"
+    return text if error is None else f"{text} ± {max(error, 0.5001):.0f}"
+
+
+def north(result: Result) -> str:
+    """What bearings are measured from, to follow "clockwise from"."""
+    east = label(result.ds.attrs.get(REFERENCE, "east"))
+    if east == "east":
+        return "north (true or magnetic is not stated)"
+    along = east.replace("east", "north").replace("x axis", "y axis")
+    return along if along != east else f"the direction 90 degrees anticlockwise of {east}"
 
 
 def number(value: float, digits: int = 4) -> str:
@@ -57,7 +101,15 @@ def listed(items: Iterable[Any], most: int = 8) -> str:
 
 
 def labels(values: NDArray[Any]) -> list[str]:
-    """Labels that stand together. Dates are cut to days where that tells them apart."""
+    """Labels that stand together. Durations share a unit, and dates are days if those differ."""
+    if values.dtype.kind == "m" and values.size:
+        seconds = values / np.timedelta64(1, "s")
+        name = _time_unit(np.abs(seconds).max())
+        for digits in range(3, 12):
+            texts = [f"{number(x, digits)} {name}" for x in seconds / _SPANS[name][0]]
+            if len(set(texts)) == np.unique(values).size:
+                break
+        return texts
     if values.dtype.kind == "M" and (np.diff(np.unique(values)) >= np.timedelta64(2, "D")).all():
         values = values.astype("datetime64[D]") if np.unique(values).size > 1 else values
     return [label(value) for value in values]
@@ -69,6 +121,8 @@ def label(value: Any) -> str:
         value = value.decode(errors="replace")
     elif isinstance(value, np.datetime64):
         value = np.datetime_as_string(value, "auto")
+    elif isinstance(value, np.timedelta64):
+        value = duration(value / np.timedelta64(1, "s"))
     elif isinstance(value, float | np.floating):
         value = f"{value:.7g}"
     elif isinstance(value, tuple):
@@ -83,7 +137,7 @@ def shown_units(result: Result, name: Hashable) -> str:
 
 
 def table(columns: Mapping[Any, Sequence[Any]]) -> str:
-    """Aligned columns of ASCII text. One with nothing to show is left out."""
+    """Aligned columns of `plain` text. One with nothing to show is left out."""
     cells = [
         [plain(label(x)) for x in (name, *column)]
         for name, column in columns.items()
@@ -106,8 +160,8 @@ def runs(middles: NDArray[Any], found: NDArray[np.bool_], most: int) -> str:
 
 
 def plain(text: str) -> str:
-    """Text that any console can print."""
-    return text.encode("ascii", "backslashreplace").decode()
+    """Text in ASCII, but for the signs °, ±, × and –."""
+    return _UNPRINTABLE.sub(lambda found: ascii(found[0])[1:-1], text)
 
 
 def extent(result: Result, name: str) -> str:

@@ -19,11 +19,15 @@ from xprop.kernels.preprocess.constituents import (
 from xprop.report.result import Latitude, Result
 
 
+def frequency_units(result: Result) -> str:
+    """The units of the result's frequencies, or of the edges of its bands."""
+    name = next((x for x in ("frequency", "frequency_low") if x in result.ds.variables), None)
+    return result.variable(name).attrs.get("units", "1") if name else "1"
+
+
 def unit_in_hertz(result: Result) -> float | None:
     """The size of the result's unit of frequency; None for bare numbers."""
-    if "frequency" not in result.ds.variables:
-        return None
-    return hertz(result.variable("frequency").attrs.get("units", "1"))
+    return hertz(frequency_units(result))
 
 
 def tides(result: Result) -> dict[str, float]:
@@ -49,7 +53,8 @@ def inertial(result: Result) -> FloatArray:
     """Each record's inertial frequency, or NaN. On a signed axis it is negative in the north."""
     degrees, unit = _degrees(result, result.latitude), unit_in_hertz(result) or np.nan
     frequency = inertial_frequency(degrees) / DAY / unit
-    return frequency if (result.frequency < 0).any() else np.abs(frequency)
+    signed = "frequency" in result.ds.variables and (result.frequency < 0).any()
+    return frequency if signed else np.abs(frequency)
 
 
 def _degrees(result: Result, latitude: Latitude) -> FloatArray:

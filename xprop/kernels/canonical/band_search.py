@@ -6,7 +6,9 @@ must pay for itself. A feature is a top of the staircase, down to half its heigh
 on the frequencies that no higher feature has taken.
 """
 
+import hashlib
 from dataclasses import dataclass
+from functools import cached_property, lru_cache
 from itertools import pairwise
 
 import numpy as np
@@ -21,11 +23,15 @@ _HEIGHTS = np.append(0, 0.2 * 1.4 ** np.arange(19))
 _PROMINENCE = 3  # standard errors by which a peak must rise from a band to be a feature of its own
 _FLANK = 6  # bandwidths: a slope that is narrower, and touches a higher feature, is its leakage
 _BLOCK = 2**18  # values of M searched at once
+_REMEMBERED = 2**16  # values of M: sixteen such searches hold 25 MB
 
 
 @dataclass(frozen=True)
 class Search:
-    """Records that share a null. Frequency is counted in each record's own bandwidths."""
+    """Records that share a null. Frequency is counted in each record's own bandwidths.
+
+    Two searches are equal if they were made from the same numbers.
+    """
 
     M: FloatArray  # [record, frequency], NaN where it is not to be searched
     frequency: FloatArray  # [record, frequency], ascending
@@ -33,6 +39,17 @@ class Search:
     searched: FloatArray  # [record], the whole range that was tested
     shape: tuple[int, int, int]  # p, q, K
     divisor: FloatArray  # [record], by which M was divided
+
+    @cached_property
+    def _digest(self) -> bytes:
+        arrays = self.M, self.frequency, self.step, self.searched, np.array(self.shape)
+        return hashlib.sha256(b"".join(x.tobytes() for x in arrays)).digest()
+
+    def __hash__(self) -> int:
+        return hash(self._digest)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Search) and self._digest == other._digest
 
     @classmethod
     def of(
@@ -65,11 +82,17 @@ def features(search: Search) -> IntArray:
 
     It is negative where the feature reaches so near to a higher one that M is no evidence for it.
     """
-    owner = np.zeros(search.M.shape, np.intp)
-    rows = np.arange(len(owner))
-    for block in np.array_split(rows, min(owner.size // _BLOCK + 1, rows.size)):
-        owner[block] = _features(search, block)
-    return owner
+    if search.M.size < _REMEMBERED:
+        return _remembered_features(search).copy()
+    rows = np.arange(len(search.M))
+    blocks = np.array_split(rows, min(search.M.size // _BLOCK + 1, rows.size))
+    return np.concatenate([_features(search, block) for block in blocks])
+
+
+@lru_cache(16)
+def _remembered_features(search: Search) -> IntArray:
+    """An analysis, its summary and its figure all ask for the features of the same result."""
+    return _features(search, np.arange(len(search.M)))
 
 
 def p_values(search: Search, record: IntArray, M: FloatArray, first: IntArray) -> FloatArray:
@@ -101,6 +124,17 @@ def count_modes(
         rest = 2 * (K - r) * np.nansum(terms[open_, r:], -1)
         count[open_] += band_mean.mean_sf(rest, width[open_], p - r, q - r, K - r) < alpha
     return count
+
+
+def mean_coherency(terms: FloatArray, shape: tuple[int, int, int]) -> FloatArray:
+    """The modes' mean ℓ² in each band, from its mean −log(1 − ℓ²) ``[band, mode]``.
+
+    Each mode adds −2K log(1 − ℓ²) to the mean of M, so what chance gives can be subtracted. The
+    sample ℓ² themselves are far too large.
+    """
+    p, q, K = shape
+    excess = np.nansum(terms, -1) - exact(*shape).mean() / (2 * K)
+    return -np.expm1(-np.maximum(excess, 0) / min(p, q))
 
 
 def detectable_coherency(

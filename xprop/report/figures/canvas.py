@@ -103,7 +103,7 @@ class Canvas:
         frequency, breaks = self.result.frequency, self._breaks()
         half = self.result.steps.min() / 2
         # A record's value holds until its own next frequency.
-        own = np.where(self.result.foreign, 0, np.arange(frequency.size))
+        own = np.where(self.result.between_own, 0, np.arange(frequency.size))
         values = np.take_along_axis(values, np.maximum.accumulate(own, 1), 1)
         x = np.append(frequency - half, frequency[-1] + half)
         x = np.insert(x, breaks, frequency[breaks - 1] + half).clip(*ax.get_xlim())

@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import BoundaryNorm, ListedColormap
 from matplotlib.ticker import MaxNLocator
 
+from xprop.analysis.canonical.significant_bands import critical_coherency, shapes, significant_bands
 from xprop.kernels import FloatArray
 from xprop.kernels.canonical.multiple_testing import q_values
 from xprop.nulls.propriety import exact
@@ -27,7 +28,6 @@ from xprop.report.figures.canvas import (
     text,
 )
 from xprop.report.figures.frequency_axis import across
-from xprop.report.find_bands import critical_coherency, find_bands, shapes
 from xprop.report.result import Result
 
 MOST_SETS = 8
@@ -54,11 +54,13 @@ def _one_record(canvas: Canvas) -> None:
     _statistic(canvas, top)
     modes = result.coordinate("mode")
     drawn = np.flatnonzero(np.isfinite(coherency).any(1))
-    # The coherencies descend, so each fill leaves the top of the one before it in view.
-    for i, shade in zip(drawn, np.linspace(0.35, 1, drawn.size), strict=True):
+    crowded = _is_crowded(result)
+    if crowded and modes[0] == 1:
+        canvas.line(middle, coherency[0], color="0.8", rasterized=coherency[0].size > 5000)
+    for i, shade in zip(drawn, np.linspace(1, 0.4, drawn.size), strict=True):
         name = f"mode {modes[i]}" if i in drawn[[0, -1]] and drawn.size > 1 else None
-        colour = mpl.colormaps["Blues"](shade if drawn.size > 1 else 0.6)
-        canvas.fill(middle, 0, coherency[i], color=colour, label=name)
+        curve = _running_mean(middle, result, coherency[i]) if crowded else coherency[i]
+        canvas.line(middle, curve, color=mpl.colormaps["Blues"](shade), lw=1, label=name)
     if modes[0] == 1:
         _critical(middle, result, critical_coherency(result))
     middle.set(ylim=(0, 1.03), ylabel="canonical\ncoherency ℓ²")
@@ -99,7 +101,7 @@ def _statistic(canvas: Canvas, ax: Axes) -> None:
         ax.set_yticks([*ticks, ceiling], [*(f"{x:g}" for x in ticks), "∞"])
     _critical(ax, result, critical)
 
-    found = find_bands(result, result.levels[0])
+    found = significant_bands(result, result.levels[0])
     half = result.steps[0] / 2
     low, high = found["frequency_low"] - half, found["frequency_high"] + half
     # The outline keeps a band in view that is narrower than a pixel, and a peak inside a band
@@ -129,16 +131,24 @@ def _critical(ax: Axes, result: Result, values: FloatArray) -> None:
 
 def _trace(canvas: Canvas, ax: Axes, values: FloatArray) -> None:
     """A curve. Where it has more detail than the eye can follow, its local mean goes over it."""
-    result, known = canvas.result, ~np.isnan(values)
-    if values.size * result.steps[0] < _LEGIBLE * result.values("bandwidth")[0] or not known.any():
+    if not _is_crowded(canvas.result) or np.isnan(values).all():
         canvas.line(ax, values, color=INK)
         return
     canvas.line(ax, values, color="0.65", rasterized=values.size > 5000)
-    place = across(ax, result.frequency)
+    mean = _running_mean(ax, canvas.result, values)
+    canvas.line(ax, mean, color=INK, lw=0.8, label="running mean")
+
+
+def _is_crowded(result: Result) -> bool:
+    return bool(result.frequency.size * result.steps[0] >= _LEGIBLE * result.values("bandwidth")[0])
+
+
+def _running_mean(ax: Axes, result: Result, values: FloatArray) -> FloatArray:
+    """The mean over a fixed share of the panel's width."""
+    known, place = ~np.isnan(values), across(ax, result.frequency)
     start, stop = (np.searchsorted(place, place + side / (6 * _LEGIBLE)) for side in (-1, 1))
     total, count = (np.cumsum(np.append(0, x)) for x in (np.nan_to_num(values), known))
-    mean = (total[stop] - total[start]) / np.where(known, count[stop] - count[start], np.nan)
-    canvas.line(ax, mean, color=INK, lw=0.8, label="running mean")
+    return (total[stop] - total[start]) / np.where(known, count[stop] - count[start], np.nan)
 
 
 def _spread(canvas: Canvas, ax: Axes) -> None:
@@ -154,7 +164,7 @@ def evidence(result: Result) -> FloatArray:
     if result.criterion != "band":
         return result.values(result.criterion, "frequency")
     values = np.ones(result.has_value.shape)
-    found = find_bands(result, result.levels[0])
+    found = significant_bands(result, result.levels[0])
     starts = np.searchsorted(result.frequency, found["frequency_low"])
     stops = np.searchsorted(result.frequency, found["frequency_high"], "right")
     for i in np.argsort(starts - stops):  # a peak goes over the wide band that holds it

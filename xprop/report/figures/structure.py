@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from xprop.analysis.canonical.significant_bands import critical_coherency
 from xprop.errors import InputError
 from xprop.ingest.coordinates import top_down
 from xprop.report import formatting
 from xprop.report.figures.canvas import BLUE, VERMILION, Canvas, Style, caption, text
-from xprop.report.find_bands import critical_coherency
 from xprop.report.result import Result
 
 _SENSES = {"anticlockwise": ("a", BLUE, "o"), "clockwise": ("b", VERMILION, "s")}

@@ -4,10 +4,11 @@ import numpy as np
 import pandas as pd
 
 from xprop.analysis.canonical.frequency_test import RED_EDGE
+from xprop.analysis.canonical.significant_bands import red_edge
 from xprop.kernels import BoolArray
 from xprop.nulls.band_mean import mean_sf
 from xprop.report import reference_frequencies
-from xprop.report.find_bands import holds, red_edge
+from xprop.report.find_bands import holds
 from xprop.report.formatting import frequency_unit, label, listed, number
 from xprop.report.result import Result
 from xprop.wording import counted

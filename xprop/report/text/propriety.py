@@ -6,8 +6,8 @@ import pandas as pd
 from xprop.kernels import FloatArray
 from xprop.kernels.canonical.multiple_testing import q_values
 from xprop.report import formatting
-from xprop.report.find_bands import critical_coherency, find_bands
-from xprop.report.formatting import number, percent, period, probability
+from xprop.report.find_bands import find_bands
+from xprop.report.formatting import number, percent, period, probability, span
 from xprop.report.result import Result
 from xprop.report.text import band_notes, resolution
 from xprop.report.text.hypotheses import (
@@ -58,13 +58,11 @@ def _bands(result: Result, found: pd.DataFrame) -> list[str]:
         return [f"No band has {_rule(result)}.{' The evidence is too thin to place.' * int(thin)}"]
     rows = found.iloc[lowest(_rank(found))]
     edges = np.column_stack([rows["frequency_low"], rows["frequency_high"]])
-    peaks = np.searchsorted(result.frequency, rows["peak_frequency"])
-    coherency = result.values("canonical_coherency", "frequency", "mode")[0, peaks, 0]
     table = {
-        f"frequency ({formatting.frequency_unit(result)})": [_span(*map(number, x)) for x in edges],
-        "period": [_span(*(period(f, result) for f in sorted(x, key=abs)[::-1])) for x in edges],
+        f"frequency ({formatting.frequency_unit(result)})": [span(*map(number, x)) for x in edges],
+        "period": [span(*(period(f, result) for f in sorted(x, key=abs)[::-1])) for x in edges],
         "peak at": [period(x, result) for x in rows["peak_frequency"]],
-        "coherency": [f"{x:.3f}" for x in coherency],
+        "coherency": [f"{x:.2f}" for x in rows["mean_coherency"]],
         "patterns": list(rows["n_modes"]),
         "p-value": [probability(x, result.levels[0]) for x in rows["p_value"]],
         "near": list(rows["near"]),
@@ -72,20 +70,14 @@ def _bands(result: Result, found: pd.DataFrame) -> list[str]:
     cut = f", of which the {len(rows)} strongest (see bands() for all)" * (len(rows) < len(found))
     return [
         f"{counted(len(found), 'band')} with {_rule(result)}{cut}:\n{formatting.table(table)}",
-        "The coherency is the largest squared canonical coherency at the peak. By chance alone it "
-        f"exceeds {critical_coherency(result)[0]:.3f} at {percent(result.levels[0])} of the "
-        "frequencies.",
+        "The coherency is the mean of the squared canonical coherencies over the band and all the "
+        "modes, less what chance gives. It runs high in a band that only just stands out.",
     ]
 
 
 def _rank(found: pd.DataFrame) -> FloatArray:
     """Each band's place by its p-value, and among those that underflow, by its peak."""
     return np.argsort(np.lexsort([-found["peak_M"], found["p_value"]])).astype(float)
-
-
-def _span(start: str, end: str) -> str:
-    (value, _, unit), same = start.partition(" "), end.partition(" ")[2]
-    return end if start == end else f"{value if unit == same else start} to {end}"
 
 
 def _best_bands(result: Result, found: pd.DataFrame) -> Columns:
@@ -102,7 +94,7 @@ def _best_bands(result: Result, found: pd.DataFrame) -> Columns:
 def _coverage(result: Result) -> list[str]:
     """Notes on frequencies that were not tested, or are not shown."""
     notes = []
-    blank = (~result.has_value & ~result.foreign).sum(1)
+    blank = (~result.has_value & ~result.between_own).sum(1)
     blank = blank[np.isfinite(result.values("p_value_overall"))]
     if blank.any():
         where = f" in {counted(np.count_nonzero(blank), 'record')}" * (result.size > 1)

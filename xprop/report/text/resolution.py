@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from xprop.analysis.canonical.significant_bands import red_edge, searched, shapes
 from xprop.kernels.canonical.band_search import detectable_coherency
 from xprop.nulls.propriety import MAX_TAPERS
 from xprop.report import reference_frequencies
-from xprop.report.find_bands import red_edge, searched, shapes
 from xprop.report.formatting import frequency_unit, listed, number
 from xprop.report.result import Result
 
