@@ -22,6 +22,7 @@ _SPANS = {
     "min": (60, 120),
     "s": (1, 0),
 }
+_SPELT = str.maketrans({"°": " deg", "±": "+/-", "×": "x", "–": "-"})
 _UNPRINTABLE = re.compile(r"[^\0-\x7f°±×–]")  # those four are in Windows' Western code page
 
 
@@ -162,6 +163,15 @@ def runs(middles: NDArray[Any], found: NDArray[np.bool_], most: int) -> str:
 def plain(text: str) -> str:
     """Text in ASCII, but for the signs °, ±, × and –."""
     return _UNPRINTABLE.sub(lambda found: ascii(found[0])[1:-1], text)
+
+
+def encodable(text: str, encoding: str | None) -> str:
+    """`plain` text for a stream of this encoding: its signs are spelt out if they must be."""
+    try:
+        text.encode(encoding or "ascii")
+    except UnicodeEncodeError:
+        return text.translate(_SPELT)
+    return text
 
 
 def extent(result: Result, name: str) -> str:

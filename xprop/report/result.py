@@ -1,7 +1,9 @@
 """A Dataset recognised as a result, and brought into memory."""
 
+import inspect
 from collections.abc import Collection
 from dataclasses import replace
+from importlib import import_module
 from numbers import Integral
 from typing import Any, TypeGuard, get_args
 
@@ -10,6 +12,7 @@ import xarray as xr
 from xprop.errors import InputError, check_choice
 from xprop.pipeline.metadata import FORMAT
 from xprop.pipeline.result import Criterion, Latitude, Result
+from xprop.wording import Caller
 
 # No report reads these unless it asks for them, and they are most of a large result.
 _BULKY = {"T", "total_coherence", "vector_a", "vector_b", "pattern_a", "pattern_b"}
@@ -47,6 +50,14 @@ def read(
     if found.size == 1 and "frequency" in ds.dims and found.between_own.any():
         return replace(found, ds=ds.isel(frequency=~found.between_own[0]))
     return found
+
+
+def maker(kind: str) -> Caller:
+    """The analysis that makes this kind of result: advice on the result names its arguments."""
+    function = getattr(import_module("xprop"), kind, None)
+    taken = inspect.signature(function).parameters if function else {}
+    fixed = taken and all(x.kind is not x.VAR_KEYWORD for x in taken.values())
+    return Caller(frozenset(taken) if fixed else None)
 
 
 def is_assessment(result: Any) -> TypeGuard[xr.DataTree]:

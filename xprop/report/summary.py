@@ -14,12 +14,13 @@ from xprop.report.result import (
     Result,
     check_filled,
     is_assessment,
+    maker,
     nodes,
     read,
 )
 from xprop.report.text import caveats
 from xprop.report.text.hypotheses import lowest, tally
-from xprop.wording import counted
+from xprop.wording import answering, counted, either
 
 
 def summary(
@@ -40,7 +41,8 @@ def summary(
     Returns
     -------
     str
-        ASCII text for people. Its wording may change: programs should read the result itself.
+        Text for people, in ASCII but for the signs °, ±, × and –. Its wording may change: programs
+        should read the result itself.
 
     Examples
     --------
@@ -68,9 +70,10 @@ def _fleet(results: dict[str, Result]) -> str:
             parts.append(fill(f"In {counted(doubted, 'node')}, the test may not hold its level."))
         best = np.array([np.fmin.reduce(x, initial=np.inf) for x in p_values])
         shown = [shown[i] for i in lowest(best)]
-        cut = f" Only the {len(shown)} strongest of {len(results):,} are shown."
         note = "Each node below stands alone, with no allowance for the others."
-        parts.append(fill(note + cut * (len(shown) < len(results))))
+        if len(shown) < len(results):
+            note += f" Only the {len(shown)} strongest of {len(results):,} are shown."
+        parts.append(fill(note))
     elif others:
         parts.append("Each node stands alone: among many tests, some reject by chance.")
     return "\n\n".join(parts + [f"== {label(x)} ==\n{_describe(results[x])}" for x in shown])
@@ -81,13 +84,18 @@ def _describe(result: Result) -> str:
     unused = []
     if result.ds.sizes.get("alpha", 1) > 1:
         first, other = result.levels[:2]
-        unused = [f"This is for alpha {first:g}. Select another level with .sel(alpha={other:g})."]
+        rest = either(
+            f"Select another level with .sel(alpha={other:g})", "A file holds every level"
+        )
+        unused = [f"This is for alpha {first:g}. {rest}."]
     result = replace(result, ds=result.ds.isel(alpha=0, missing_dims="ignore"))
-    paragraphs, own = kind_of(result).text(result)
+    with answering(maker(result.kind)):
+        paragraphs, own = kind_of(result).text(result)
+        notes = [*caveats.caveats(result), *own, *unused]
     if caveats.is_suspect(result):
         paragraphs[0] += " But the test may not hold its level here: see the caveats."
     paragraphs.append(caveats.settings(result))
-    if notes := [*caveats.caveats(result), *own, *unused]:
+    if notes:
         paragraphs.append("\n".join(["Caveats:", *(fill(f"- {note}", "  ") for note in notes)]))
     # A paragraph of several lines is laid out already.
     return "\n\n".join(text if "\n" in text else fill(text) for text in paragraphs if text)

@@ -78,7 +78,7 @@ class Canvas:
         frequency_axis.mark_periods(ax, result, top)
         frequency_axis.mark_tides(ax, result, top)
         if bottom:
-            sense = "\nnegative is clockwise" * bool(result.frequency[0] < 0)
+            sense = "\nnegative is clockwise" if result.frequency[0] < 0 else ""
             ax.set_xlabel(text(f"frequency ({formatting.frequency_unit(result)})") + sense)
         low, high = ax.get_xlim()
         rows = reference_frequencies.inertial(result)[result.top_down]
@@ -90,8 +90,8 @@ class Canvas:
 
     def line(self, ax: Axes, values: FloatArray, **style: Any) -> None:
         """Draw ``values[frequency]``, broken where frequencies are missing."""
-        width = 0.5 if values.size > 1000 else 1
-        ax.plot(*self._broken(values), **{"lw": width, "marker": "." * (values.size < 30), **style})
+        usual = {"lw": 0.5 if values.size > 1000 else 1, "marker": "." if values.size < 30 else ""}
+        ax.plot(*self._broken(values), **usual | style)
 
     def fill(self, ax: Axes, lower: Any, upper: FloatArray, **style: Any) -> None:
         """Shade between two curves along frequency."""
@@ -188,7 +188,7 @@ def settings(result: Result) -> str:
         parts.append(f"bandwidth {width} {formatting.frequency_unit(result)}")
     remedies = []
     if attrs.get("robust", "false") != "false":
-        remedies.append("robust" + " in some" * (attrs["robust"] != "true"))
+        remedies.append("robust" if attrs["robust"] == "true" else "robust in some")
     if "tides" in attrs:
         names, _, removed = reference_frequencies.fitted_tides(result)
         gone = formatting.listed(names[removed.any(0)], 4) or "no tide"

@@ -51,7 +51,7 @@ def vertical_structure(canvas: Canvas, frequency: float) -> None:
     size.set_title(f"mode {mode} at {nearest:.4g} {unit} ({period})", loc="left", size="medium")
     coherency = result.values("canonical_coherency", "frequency", "mode")[0, at, 0]
     p_value = formatting.probability(result.values("p_value", "frequency")[0, at])
-    critical = f" (critical {critical_coherency(result)[0]:.2f})" * bool(mode == 1)
+    critical = f" (critical {critical_coherency(result)[0]:.2f})" if mode == 1 else ""
     phase.set_title(f"ℓ² = {coherency:.2f}{critical}, p-value {p_value}", size="medium")
 
 

@@ -9,9 +9,9 @@ from xprop.kernels import BoolArray
 from xprop.nulls.band_mean import mean_sf
 from xprop.report import reference_frequencies
 from xprop.report.find_bands import holds
-from xprop.report.formatting import frequency_unit, label, listed, number
+from xprop.report.formatting import frequency_unit, label, listed, number, span
 from xprop.report.result import Result
-from xprop.wording import counted
+from xprop.wording import advice, counted, option
 
 
 def notes(result: Result, found: pd.DataFrame) -> list[str]:
@@ -27,7 +27,7 @@ def _chance(result: Result, found: pd.DataFrame) -> str:
     if result.criterion == "p_value":
         return (
             f"By p-value, {100 * alpha:g}% of the frequencies reject by chance, in runs that look "
-            "like bands. The default, criterion='band', allows for that."
+            f"like bands. The default, {option(criterion='band')}, allows for that."
         )
     if result.size == 1 and len(found) and not result.values("p_value_overall")[0] < alpha:
         return "The overall verdict does not back these bands: take them as leads only."
@@ -37,7 +37,7 @@ def _chance(result: Result, found: pd.DataFrame) -> str:
         return (
             f"{counted(narrow, 'band is', 'bands are')} under a quarter of the bandwidth wide. The "
             "false discoveries that q-values let through look like that. The default, "
-            "criterion='band', allows for them."
+            f"{option(criterion='band')}, allows for them."
         )
     return ""
 
@@ -48,9 +48,8 @@ def _red_edge(result: Result) -> str:
         return ""
     return (
         f"M is high within {RED_EDGE:g} bandwidths of zero frequency, where a red spectrum raises "
-        "false alarms, so the search for bands leaves those frequencies out. Use robust=True to "
-        "test them."
-    )
+        "false alarms, so the search for bands leaves those frequencies out."
+    ) + advice("Use {} to test them.", robust=True)
 
 
 def _floor(result: Result, found: pd.DataFrame) -> str:
@@ -70,10 +69,8 @@ def _floor(result: Result, found: pd.DataFrame) -> str:
 def _tides(result: Result, found: pd.DataFrame) -> str:
     if "tides" in result.ds.attrs or found["near"].isin(["", "inertial"]).all():
         return ""
-    return (
-        "Some bands hold a tidal line, and a tidal ellipse is improper in itself. "
-        "Use tides='auto' to test the flow beneath it."
-    )
+    text = "Some bands hold a tidal line, and a tidal ellipse is improper in itself."
+    return text + advice("Use {} to test the flow beneath it.", tides="auto")
 
 
 def _removed(result: Result, found: pd.DataFrame) -> str:
@@ -125,6 +122,6 @@ def _which(result: Result, found: pd.DataFrame, meant: BoolArray) -> str:
     if result.size > 1:
         return f"{meant.sum():,} of the {counted(len(found), 'band')}"
     edges = found.loc[meant, ["frequency_low", "frequency_high"]].to_numpy()
-    spans = [" to ".join(dict.fromkeys(number(x, 3) for x in band)) for band in edges]
+    spans = [span(number(low, 3), number(high, 3)) for low, high in edges]
     unit = label(frequency_unit(result))
-    return f"the band{'s' * (len(spans) > 1)} at {listed(spans)} {unit}"
+    return f"the {'bands' if len(spans) > 1 else 'band'} at {listed(spans)} {unit}"

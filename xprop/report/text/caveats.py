@@ -19,7 +19,7 @@ from xprop.report.formatting import (
 )
 from xprop.report.reference_frequencies import fitted_tides, unit_in_hertz
 from xprop.report.result import Result
-from xprop.wording import counted
+from xprop.wording import counted, option
 
 _DENSITY = "leakage was removed by prewhitening. The densities keep their storms"
 _PAIR = "the series were prewhitened, and bursts that they share were cut down"
@@ -39,7 +39,7 @@ def settings(result: Result) -> str:
     attrs, parts = result.ds.attrs, []
     for name, noun in (("n_channels", "channel"), ("n_samples", "sample")):
         if used := extent(result, name):
-            parts.append(f"{used} {noun}{'s' * (used != '1')}")
+            parts.append(f"1 {noun}" if used == "1" else f"{used} {noun}s")
     if "n_channels_other" in result.ds and parts:
         parts[0] += f" against {extent(result, 'n_channels_other')}"
     if "K" in attrs:
@@ -80,19 +80,20 @@ def caveats(result: Result) -> list[str]:
     notes += _overlap(result)
     if attrs.get("null", "exact") != "exact":
         notes.append(
-            f"null={attrs['null']!r} is an approximation, so the real level can be far from alpha, "
-            "above all when K is near 2p. Use null='exact'."
+            f"{option(null=attrs['null'])} is an approximation, so the real level can be far from "
+            f"alpha, above all when K is near 2p. Use {option(null='exact')}."
         )
     notes += _tides(result)
     if attrs.get("robust") == "true":
-        notes.append(f"robust=True: {_ROBUST.get(result.kind, _ROBUST['propriety_test'])}.")
+        effect = _ROBUST.get(result.kind, _ROBUST["propriety_test"])
+        notes.append(f"{option(robust=True)}: {effect}.")
     if "modes_status" in result.ds.coords:
         flags = np.nan_to_num(result.ds["modes_status"].values).astype(int)
         if (flags & Status.CHANNELS_DROPPED).any():
             count = extent(result, "modes_n_channels")
             notes.append(f"The modes come from {count} depths. Poorly covered ones were left out.")
     if attrs.get("qc") == "false":
-        notes.append("qc=False: values flagged as bad were kept.")
+        notes.append(f"{option(qc=False)}: values flagged as bad were kept.")
     return notes
 
 
@@ -105,7 +106,7 @@ def _dropped(result: Result, flagged: BoolArray) -> str:
     if not (lost := result.coordinate(dim)[~used[used.any(1)].all(0)]).size:
         return ""
     names = f"{label(dim)} {listed(lost, 12)} {shown_units(result, dim)}".strip()
-    return f" Left out{' of at least one' * (result.size > 1)}: {names}."
+    return f" Left out of at least one: {names}." if result.size > 1 else f" Left out: {names}."
 
 
 def _overlap(result: Result) -> list[str]:
@@ -125,7 +126,7 @@ def _tides(result: Result) -> list[str]:
     if not names.size:
         return []
     if not removed.any():
-        older = " Aliased tides were not looked for." * ("tide_frequency" not in result.ds)
+        older = "" if "tide_frequency" in result.ds else " Aliased tides were not looked for."
         return [f"Tides removed: none was found and resolved.{older}"]
     told = [label(x) + _among(y) for x, y in zip(names, removed.T, strict=True) if y.any()]
     notes = [f"Tides removed: {', '.join(told)}. The result describes the flow without them."]
@@ -150,7 +151,8 @@ def _tides(result: Result) -> list[str]:
         if (left := left & np.isin(names, MAIN_CONSTITUENTS)).any():
             notes.append(
                 f"The record is too short to tell {listed(names[left])} from the lines removed. If "
-                "they are strong, they cause bands of their own: name all the lines in tides=."
+                "they are strong, they cause bands of their own: name all the lines in "
+                f"{option('tides')}."
             )
     return notes
 
@@ -162,10 +164,8 @@ def aliases(result: Result) -> list[str]:
     true = np.array([CYCLES_PER_DAY.get(name, np.nan) for name in names]) * per_day
     aliased = np.flatnonzero(removed.any(0) & (seen < true * (1 - 1e-6)))
     lines = listed(f"{names[i]} at {period(seen[i], result)}" for i in aliased)
-    return [
-        f"Slow sampling shows {lines}, where another steady cycle, such as the seasons, may pass "
-        "for a tide."
-    ] * bool(lines)
+    text = "where another steady cycle, such as the seasons, may pass for a tide."
+    return [f"Slow sampling shows {lines}, {text}"] if lines else []
 
 
 def _serial(result: Result) -> BoolArray:

@@ -15,11 +15,9 @@ from xprop.report.result import Result
 from xprop.wording import counted
 
 MOST_ROWS = 12
-
+NOT_ANALYSED = "Not analysed: the result holds no values."
 
 Findings = tuple[list[str], list[str]]  # paragraphs, and the caveats on them
-
-
 # By heading: a value for each record, and how to write one.
 Columns = Mapping[str, tuple[NDArray[Any], Callable[[Any], str]]]
 
@@ -34,8 +32,6 @@ class Terms(NamedTuple):
 
 
 PROPRIETY = Terms("improper", "proper", "impropriety", "the ellipses keep a preferred orientation")
-
-
 COHERENCE = Terms("coherent", "incoherent", "coherence", "the two series are related")
 
 
@@ -66,8 +62,9 @@ def listing(result: Result, rank: FloatArray, columns: Columns, which: str) -> s
     for name, (values, write) in columns.items():
         blank = np.isnan(rank[shown]) | pd.isna(values[shown])
         table[name] = ["-" if no else write(x) for x, no in zip(values[shown], blank, strict=True)]
-    cut = f"The {shown.size} {which} of {result.size:,} records:\n" * (shown.size < result.size)
-    return cut + formatting.table(table)
+    if shown.size == result.size:
+        return formatting.table(table)
+    return f"The {shown.size} {which} of {result.size:,} records:\n{formatting.table(table)}"
 
 
 def _one_record(p_value: float, alpha: float, terms: Terms, name: str) -> str:
@@ -111,12 +108,9 @@ def _stretches(result: Result, p_values: FloatArray, terms: Terms) -> str:
     if result.batch.get("window") != result.size:
         return ""
     spans = formatting.runs(result.coordinate("window"), q_values(p_values) < result.levels[0], 8)
-    return f" The {terms.found} windows that remain have their middles at {spans}." * bool(spans)
+    return f" The {terms.found} windows that remain have their middles at {spans}." if spans else ""
 
 
 def lowest(rank: FloatArray) -> IntArray:
     """The positions, in order, of as many of the lowest values as a table has room for."""
     return np.sort(np.argsort(rank, kind="stable")[:MOST_ROWS])
-
-
-NOT_ANALYSED = "Not analysed: the result holds no values."

@@ -7,8 +7,6 @@ from xprop.report.result import Result
 from xprop.report.text.hypotheses import PROPRIETY, Columns, Findings, Terms, judge
 
 VECTORS = PROPRIETY._replace(meaning="the vectors are correlated with their conjugates")
-
-
 WHITENESS = Terms("not white", "white", "serial correlation", "the samples are serially correlated")
 
 

@@ -20,7 +20,7 @@ from xprop.report.text.hypotheses import (
     listing,
     lowest,
 )
-from xprop.wording import counted
+from xprop.wording import advice, counted, either
 
 
 def across_frequencies(result: Result) -> Findings:
@@ -55,7 +55,8 @@ def _bands(result: Result, found: pd.DataFrame) -> list[str]:
         return ["None of the selected frequencies could be tested."]
     if found.empty:
         thin = result.values("p_value_overall")[0] < result.levels[0] and not _is_selection(result)
-        return [f"No band has {_rule(result)}.{' The evidence is too thin to place.' * int(thin)}"]
+        text = f"No band has {_rule(result)}."
+        return [f"{text} The evidence is too thin to place." if thin else text]
     rows = found.iloc[lowest(_rank(found))]
     edges = np.column_stack([rows["frequency_low"], rows["frequency_high"]])
     table = {
@@ -67,9 +68,12 @@ def _bands(result: Result, found: pd.DataFrame) -> list[str]:
         "p-value": [probability(x, result.levels[0]) for x in rows["p_value"]],
         "near": list(rows["near"]),
     }
-    cut = f", of which the {len(rows)} strongest (see bands() for all)" * (len(rows) < len(found))
+    heading = f"{counted(len(found), 'band')} with {_rule(result)}"
+    if len(rows) < len(found):
+        rest = either("see bands() for all", "save the result with -o for all")
+        heading += f", of which the {len(rows)} strongest ({rest})"
     return [
-        f"{counted(len(found), 'band')} with {_rule(result)}{cut}:\n{formatting.table(table)}",
+        f"{heading}:\n{formatting.table(table)}",
         "The coherency is the mean of the squared canonical coherencies over the band and all the "
         "modes, less what chance gives. It runs high in a band that only just stands out.",
     ]
@@ -97,11 +101,10 @@ def _coverage(result: Result) -> list[str]:
     blank = (~result.has_value & ~result.between_own).sum(1)
     blank = blank[np.isfinite(result.values("p_value_overall"))]
     if blank.any():
-        where = f" in {counted(np.count_nonzero(blank), 'record')}" * (result.size > 1)
-        notes.append(
-            f"{'Up to ' * (result.size > 1)}{blank.max():,} of the {result.frequency.size:,} "
-            f"frequencies could not be tested{where}, and count neither way."
-        )
+        text = f"{blank.max():,} of the {result.frequency.size:,} frequencies could not be tested"
+        if result.size > 1:
+            text = f"Up to {text} in {counted(np.count_nonzero(blank), 'record')}"
+        notes.append(f"{text}, and count neither way.")
     return notes + selections(result)
 
 
@@ -111,7 +114,8 @@ def selections(result: Result) -> list[str]:
     if _is_selection(result):
         notes.append(
             "This is a selection of the frequencies. The verdict and the p-values of bands still "
-            "refer to all that were tested. For a verdict on one range, test with band=."
+            "refer to all that were tested."
+            + advice("For a verdict on one range, test with {}.", "band")
         )
     dim, count = result.ds.attrs.get("channel_dim"), result.values("n_channels").max()
     if dim in result.ds.coords and result.ds[dim].size < count:
@@ -155,9 +159,11 @@ def calibration(result: Result) -> Findings:
         "critical M": (nominal, number),
         "calibrated M": (own, number),
     }
-    remedy = "Try robust=True, or compare" if result.ds.attrs["robust"] == "false" else "Compare"
-    advice = f"Where false alarms are too many, p-values are too small. {remedy} M with "
-    notes = [advice + "calibrated_critical_value."] if high.any() else []
+    remedy = "Compare M with calibrated_critical_value."
+    if result.ds.attrs["robust"] == "false":
+        remedy += advice("Or try {}.", robust=True)
+    warning = f"Where false alarms are too many, p-values are too small. {remedy}"
+    notes = [warning] if high.any() else []
     return [lead + _worst_stretch(result), listing(result, -rate, columns, "highest")], notes
 
 

@@ -8,6 +8,7 @@ from xprop.nulls.propriety import MAX_TAPERS
 from xprop.report import reference_frequencies
 from xprop.report.formatting import frequency_unit, listed, number
 from xprop.report.result import Result
+from xprop.wording import either, option
 
 _WEAK = 0.3  # a test that finds this squared coherency needs no advice
 
@@ -41,11 +42,11 @@ def power(result: Result) -> str:
         more = min(more, apart)
     if more >= 1.5 * K and extent * K / more > 1:
         width = f"{number(bandwidth * (more + 1) / (K + 1), 2)} {frequency_unit(result)}"
-        better.append(f"{_strength(needed(p, q, more))} with K={more} (bandwidth {width})")
+        better.append(f"{_strength(needed(p, q, more))} with {option(K=more)} (bandwidth {width})")
     if result.kind == "propriety_test" and p > 2:
         modes = min(p // 3, 3)
         if (fewer := needed(modes, modes, K)) < now - 0.02:
-            better.append(f"{_strength(fewer)} with leading_modes({modes}), if it lies in those")
+            better.append(f"{_strength(fewer)} with {_modes(modes)}, if it lies in those")
     if better and now > _WEAK:
         text += f" That falls to {', or to '.join(better)}. Report every setting that you try."
     return text
@@ -73,10 +74,14 @@ def merged_tides(result: Result) -> list[str]:
     fewer = int(0.6 * apart / bandwidth * (K + 1)) - 1
     if fewer < 4:
         return [f"{text} The record is too short to resolve the tidal bands."]
-    reduce = f" after leading_modes({fewer // 3})" * int(
-        3 * result.values("n_channels").max() > fewer
-    )
-    return [f"{text} To resolve the tidal bands, use K={fewer}{reduce}."]
+    text += f" To resolve the tidal bands, use {option(K=fewer)}"
+    if 3 * result.values("n_channels").max() > fewer:
+        return [f"{text} after {_modes(fewer // 3)}."]
+    return [f"{text}."]
+
+
+def _modes(count: int) -> str:
+    return either(f"leading_modes({count})", f"--modes {count}")
 
 
 def _is_tidal(result: Result) -> bool:

@@ -62,15 +62,15 @@ def _senses(result: Result, clockwise: FloatArray, anticlockwise: FloatArray) ->
         return [NOT_ANALYSED], []
     share = power[0] / np.where(known, power[0] + power[1], np.nan)
     ends = " to ".join(dict.fromkeys(map(percent, (np.nanmin(share), np.nanmax(share)))))
-    among = f", over {counted(known.sum(), 'record')}" * (result.size > 1)
+    among = f", over {counted(known.sum(), 'record')}" if result.size > 1 else ""
     lead = f"Of the variance at these frequencies, {ends} turns clockwise{among}."
     columns: dict[str, Any] = {"clockwise": (share, percent)}
     for sense, density in {"clockwise": clockwise, "anticlockwise": anticlockwise}.items():
         peak = _peak(result, density * np.abs(result.frequency))
         columns[f"{sense} peak"] = (peak, lambda x: period(x, result))
-    name = "S" if "S" in result.ds else "clockwise"
-    units = f" Densities are in {shown_units(result, name)}." * bool(shown_units(result, name))
-    peaks = f"The peaks are those of frequency times density, to within a bandwidth.{units}"
+    peaks = "The peaks are those of frequency times density, to within a bandwidth."
+    if units := shown_units(result, "S" if "S" in result.ds else "clockwise"):
+        peaks += f" Densities are in {units}."
     return [lead, listing(result, np.where(known, 0, np.nan), columns, "first"), peaks], []
 
 
