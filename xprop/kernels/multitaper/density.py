@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy
 
-from xprop.kernels import Bins, BoolArray, ComplexArray, FloatArray
+from xprop.kernels import Bins, BoolArray, ComplexArray, FloatArray, IntArray
 from xprop.kernels.multitaper.eigencoefficients import remove_trend
 from xprop.kernels.multitaper.tapers import half_bandwidth, taper_blocks
 from xprop.kernels.options import Plan
 from xprop.kernels.preprocess import autoregression, diagnostics, harmonic_fit
 from xprop.kernels.preprocess.chain import Pair, Preprocessed, subtract_tides, transform
-from xprop.kernels.preprocess.gaps import has_inner_gaps, span
+from xprop.kernels.preprocess.gaps import has_inner_gaps, sampling_times, span
 from xprop.kernels.preprocess.spectral_lines import fit_to_steps, strong_lines
 
 _PROBES = np.arange(32) / 32  # the frequencies at which the loss to filling is measured
@@ -60,7 +60,7 @@ class DensityEstimator:
         leaky = np.zeros(self.z.shape[:2], bool)
         if clear.size and self.whitened:
             for index, own in self._filtered.items():
-                tested = frequency[clear] * own.grid.step
+                tested = frequency[clear] * own.stride
                 if (tested := tested[tested <= 0.5]).size:
                     leaky[index] = diagnostics.is_coloured(own.parts[-1], tested, plan.K)
         elif clear.size:
@@ -76,7 +76,7 @@ class DensityEstimator:
         """Whether each ``[record, channel, bin]`` holds a strong line that was set aside."""
         near = np.zeros((*self.z.shape[:2], bins.size), bool)
         for index, own in self._filtered.items():
-            near[index] = own.near_line(bins / self.used.size * own.grid.step)
+            near[index] = own.near_line(bins / self.used.size * own.stride)
         return near
 
     def is_nonstationary(self) -> BoolArray:
@@ -106,7 +106,8 @@ def mean_power(coefficients: ComplexArray) -> FloatArray:
 class _Filtered:
     """One channel, ready for the tapers. Frequencies count cycles per step of its own ``grid``."""
 
-    grid: slice  # of the time axis: a channel that was sampled more slowly has a longer step
+    grid: IntArray  # positions on the time axis
+    stride: int  # their usual step, which is longer if the channel was sampled more slowly
     parts: ComplexArray  # [part, time]: the filled series; if whitened, its lines and its residual
     scale: float  # makes up for the times that the grid skips
     taps: ComplexArray
@@ -118,7 +119,7 @@ class _Filtered:
 
     def restore(self, parts: ComplexArray, frequency: FloatArray) -> ComplexArray:
         """J[k, bin] of the flow, from ``parts[part, k, bin]`` at each signed ``frequency``."""
-        frequency = frequency * self.grid.step
+        frequency = frequency * self.stride
         gain = np.sqrt(np.interp(frequency, _PROBES, self.gain, period=1))
         if len(parts) == 1:
             return parts[0] / gain
@@ -143,11 +144,9 @@ def _filter(
     z: ComplexArray, used: BoolArray, removed: BoolArray, whiten: bool, plan: Plan
 ) -> _Filtered:
     """Fill the gaps of ``z[time]``. To ``whiten`` it, set its lines aside and filter the rest."""
-    times = np.flatnonzero(np.isfinite(z) & used)
-    stride = int(np.gcd.reduce(np.diff(times)))
-    inside = span(used)
-    grid = slice(inside.start + (times[0] - inside.start) % stride, inside.stop, stride)
-    kept, known = used[grid], (np.isfinite(z) & used)[grid]
+    observed = np.isfinite(z) & used
+    grid, stride = sampling_times(observed, span(used))
+    kept, known = used[grid], observed[grid]
     width = 2 * half_bandwidth(plan.taper, int(kept.sum()), plan.K)
     tides = tuple(harmonic_fit.alias(stride * np.compress(removed, plan.lines)).tolist())
 
@@ -170,6 +169,7 @@ def _filter(
     near = window[abs(np.fft.fftfreq(window.size)) <= width].sum() / window.sum()
     return _Filtered(
         grid,
+        stride,
         np.array([filled, waves, residual] if whiten else [filled]) * kept,
         np.sqrt(stride * used.sum() / kept.sum()),
         taps,

@@ -15,6 +15,8 @@ Missing = Literal["auto", "raise"]
 _Gaps = tuple[IntArray, IntArray, IntArray]
 LONGEST_INTERPOLATED = 2
 _SPARSE_RUN = 12  # this many long steps in a row are a slower sampling rate, and no accident
+# With this share of single steps, a series is full of holes, not slow: a filter can fill them.
+_ENOUGH_NEIGHBOURS = 0.1
 
 
 @dataclass(frozen=True)
@@ -107,6 +109,28 @@ def gap_period(observed: BoolArray, stride: int) -> float:
     return 1 / frequency[size.argmax()] if size.max() > clear else np.nan
 
 
+def usual_step(observed: BoolArray) -> int:
+    """The median number of steps from one ``observed[time]`` to the next."""
+    if 2 * _count(observed[1:] & observed[:-1]) > _count(observed) - 1:
+        return 1
+    return int(np.median(np.diff(np.flatnonzero(observed))))
+
+
+def sampling_times(observed: BoolArray, inside: slice) -> tuple[IntArray, int]:
+    """One time in each `usual_step` ``inside`` a span, and that step: the grid to filter on.
+
+    They are the ``observed[time]`` ones where possible, so a slip or an extra sample does no harm.
+    """
+    times, step = np.flatnonzero(observed), usual_step(observed)
+    if step == 1 or np.mean(np.diff(times) == 1) > _ENOUGH_NEIGHBOURS:
+        return np.arange(inside.start, inside.stop), 1
+    first = inside.start + np.bincount((times - inside.start) % step).argmax()
+    grid, times = np.arange(first, inside.stop, step), times[times >= first]
+    cells, earliest = np.unique((times - first) // step, return_index=True)
+    grid[cells] = times[earliest]
+    return grid, step
+
+
 def span(used: BoolArray) -> slice:
     """From the first used time to the last."""
     return slice(int(used.argmax()), used.size - int(used[::-1].argmax()))
@@ -162,7 +186,7 @@ def _choose(
     bridged = _bridge(valid, gaps, longest)
     kept = np.concatenate([_well_covered(valid, bridged, own[alive[own]]) for own in series])
 
-    stride = _stride(valid[kept])
+    stride = max(map(usual_step, valid[kept]))
     used = _less_sparse_stretches(bridged, gaps, stride)[kept].all(0)
     valid = valid[kept]
     if _count(valid & used).min() < 2:
@@ -192,12 +216,6 @@ def _well_covered(valid: BoolArray, bridged: BoolArray, channels: IntArray) -> I
     best_first = channels[order][2 * count[order] >= count.max()]
     shared = np.bitwise_and.accumulate(np.packbits(bridged[best_first], axis=-1))
     return np.sort(best_first[2 * np.bitwise_count(shared).sum(-1) >= count.max()])
-
-
-def _stride(valid: BoolArray) -> int:
-    """The longest of the channels' median steps between the times of ``valid[channel, time]``."""
-    sparse = 2 * _count(valid[:, 1:] & valid[:, :-1]) <= _count(valid) - 1
-    return max((int(np.median(np.diff(np.flatnonzero(row)))) for row in valid[sparse]), default=1)
 
 
 def _inner_gaps(valid: BoolArray) -> _Gaps:
