@@ -3,7 +3,9 @@
 import importlib
 import inspect
 import warnings
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from difflib import get_close_matches
 from numbers import Integral
 from types import ModuleType
@@ -20,10 +22,34 @@ class DataWarning(UserWarning):
     """Data were changed or left out, or break an assumption of the analysis."""
 
 
+_GATHERED: ContextVar[list[str] | None] = ContextVar("gathered", default=None)
+
+
+@contextmanager
+def gathering_notes() -> Iterator[list[str]]:
+    """Keep the notes of the calls inside from being warned of, for the caller to tell.
+
+    If the calls fail, the notes are passed on, as they may hold the cause.
+    """
+    notes: list[str] = []
+    outer, token = _GATHERED.get(), _GATHERED.set(notes)
+    try:
+        yield notes
+    except Exception:
+        if outer is not None:
+            outer += notes
+        raise
+    finally:
+        _GATHERED.reset(token)
+
+
 def warn_combined(notes: Iterable[str]) -> None:
     """Join a call's notes, if it has any, into one warning that points at the caller's line."""
-    message = " ".join(dict.fromkeys(notes))
-    if not message:
+    distinct = list(dict.fromkeys(filter(None, notes)))
+    if (gathered := _GATHERED.get()) is not None:
+        gathered += distinct
+        return
+    if not (message := " ".join(distinct)):
         return
     level, frame = 1, inspect.currentframe()
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "xprop":

@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
 from functools import wraps
-from typing import Any, ParamSpec, TypeVar
+from typing import Any, ParamSpec, TypeVar, get_args
 
 _Arguments, _Value = ParamSpec("_Arguments"), TypeVar("_Value")
 # What the readers take. An analysis that lacks one of these can be given their output.
@@ -47,9 +47,7 @@ def answering(who: Caller) -> Iterator[None]:
 
 def public(function: Callable[_Arguments, _Value]) -> Callable[_Arguments, _Value]:
     """Word the errors and warnings of a public function for the arguments that it takes."""
-    taken = inspect.signature(function).parameters
-    open_ended = any(x.kind is x.VAR_KEYWORD for x in taken.values())
-    who = Caller(None if open_ended else frozenset(taken))
+    who = Caller(arguments_of(function))
 
     @wraps(function)
     def call(*args: _Arguments.args, **kwargs: _Arguments.kwargs) -> _Value:
@@ -57,6 +55,19 @@ def public(function: Callable[_Arguments, _Value]) -> Callable[_Arguments, _Valu
             return function(*args, **kwargs)
 
     return call
+
+
+def arguments_of(function: Callable[..., Any]) -> frozenset[str] | None:
+    """The names that a function takes, with those of its ``**options``; None if it takes any."""
+    names: set[str] = set()
+    for name, parameter in inspect.signature(function).parameters.items():
+        if parameter.kind is not parameter.VAR_KEYWORD:
+            names.add(name)
+        elif unpacked := get_args(parameter.annotation):
+            names |= unpacked[0].__annotations__.keys()
+        else:
+            return None
+    return frozenset(names)
 
 
 def takes(*names: str) -> bool:

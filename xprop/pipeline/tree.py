@@ -1,12 +1,11 @@
 """An analysis over every node of a DataTree that holds currents."""
 
-import warnings
 from collections.abc import Callable
 from typing import Any
 
 import xarray as xr
 
-from xprop.errors import DataWarning, InputError, warn_combined
+from xprop.errors import InputError, gathering_notes, warn_combined
 from xprop.ingest.currents import holds_currents
 
 
@@ -23,13 +22,12 @@ def map_over_tree(
         currents = all(name in ds for name in names) if names else holds_currents(ds)
         if not (any(x.ndim for x in ds.data_vars.values()) if any_series else currents):
             continue
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", DataWarning)
+        with gathering_notes() as own:
             try:
                 result = analysis(ds, *args, **kwargs)
             except InputError as error:
                 raise InputError(f"In node {node.path}: {error}") from None
-        notes += [f"In node {node.path}: {warning.message}" for warning in caught]
+        notes += [f"In node {node.path}: {' '.join(own)}"] if own else []
         results[path] = result.to_dataset() if isinstance(result, xr.DataArray) else result
     if all(result is None for result in results.values()):
         wanted = "a series." if any_series else "currents. Name them with u= and v=."
