@@ -13,6 +13,7 @@ dependencies:
   - pandas>=2.2.2
   - pint>=0.24.4
   - scipy>=1.13
+  - tqdm>=4.66
   - xarray>=2025.1.2
   - matplotlib-base>=3.9
   - numba>=0.60

@@ -1,33 +1,20 @@
 """A bar for work in memory that takes long. It is silent unless someone is watching."""
 
 import sys
-import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
-from dataclasses import dataclass
-from typing import TypeVar
+from typing import Any, TypeVar
 
 Item = TypeVar("Item")
 _PATIENCE = 3.0  # seconds before the bar appears
-
-
-@dataclass
-class _Work:
-    """When the bar is next drawn, and the share of the whole that the innermost loop stands for."""
-
-    due: float
-    done: float = 0.0
-    share: float = 1.0
-    drawn: bool = False
-
-
-_WORK: ContextVar[_Work | None] = ContextVar("work", default=None)
+# The bar, and the share of it that one pass of the innermost loop stands for.
+_WORK: ContextVar[tuple[Any, float] | None] = ContextVar("work", default=None)
 
 
 def is_watched() -> bool:
     """Whether standard error is a terminal or a notebook."""
-    return "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
+    return "ipykernel" in sys.modules or getattr(sys.stderr, "isatty", bool)()
 
 
 def bar(share: float) -> str:
@@ -41,14 +28,15 @@ def showing_progress() -> Iterator[None]:
     if _WORK.get() or not is_watched():
         yield
         return
-    work = _Work(time.monotonic() + _PATIENCE)
-    token = _WORK.set(work)
-    try:
-        yield
-    finally:
-        _WORK.reset(token)
-        if work.drawn:
-            print(f"\r{' ' * 37}\r", end="", file=sys.stderr, flush=True)
+    from tqdm import tqdm
+
+    layout = "{percentage:3.0f}%|{bar:30}| {elapsed}"
+    with tqdm(total=1.0, delay=_PATIENCE, leave=False, miniters=0, bar_format=layout) as shown:
+        token = _WORK.set((shown, 1.0))
+        try:
+            yield
+        finally:
+            _WORK.reset(token)
 
 
 def tracked(items: Sequence[Item]) -> Iterator[Item]:
@@ -56,11 +44,11 @@ def tracked(items: Sequence[Item]) -> Iterator[Item]:
     if (work := _WORK.get()) is None:
         yield from items
         return
-    start, share = work.done, work.share
+    shown, share = work
+    start = shown.n
     for i, item in enumerate(items):
-        work.done, work.share = start + share * i / len(items), share / len(items)
-        if time.monotonic() >= work.due:
-            work.due, work.drawn = time.monotonic() + 0.2, True
-            print(f"\r{bar(work.done)} {work.done:4.0%}", end="", file=sys.stderr, flush=True)
+        shown.update(start + share * i / len(items) - shown.n)
+        _WORK.set((shown, share / len(items)))
         yield item
-    work.done, work.share = start, share
+    _WORK.set(work)
+    shown.n = start
