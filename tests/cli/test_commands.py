@@ -13,10 +13,10 @@ from click.testing import CliRunner
 
 import xprop
 from xprop.cli import commands, outputs
-from xprop.cli.messages import in_shell_words
+from xprop.pipeline import progress
 
 MOORING = xprop.simulate.mooring(300, 4, coherency=0).assign_coords(
-    time=pd.date_range("2021-03-01", periods=300, freq="h"), depth=np.float32([10.1, 20, 30, 40])
+    time=pd.date_range("2021-03-01", periods=300, freq="h"), depth=np.float32([10.1, 20, 30 and 40])
 )
 
 
@@ -111,10 +111,11 @@ def test_assess_saves_what_it_prints_and_what_repeats_it():
 
 
 def test_progress_is_shown_only_on_a_terminal(monkeypatch, capsys):
+    monkeypatch.setattr(progress, "_PATIENCE", 0)
     for terminal in (False, True):
         monkeypatch.setattr(sys.stderr, "isatty", lambda shown=terminal: shown)
         commands.main(["assess", "in.nc"], standalone_mode=False)
-        assert ("Computing test" in capsys.readouterr().err) == terminal
+        assert ("0%" in capsys.readouterr().err) == terminal
 
 
 def test_resample():
@@ -195,12 +196,6 @@ def test_the_ways_out_of_an_error_work_as_typed():
     Path("in.csv").write_text("date,u,v\n1/2/2024,1,2\n1/3/2024,3,4\n")
     assert "--dayfirst or --no-dayfirst" in refusal("info in.csv")
     assert "2024-01-03" in run("info in.csv --no-dayfirst").stdout
-
-
-def test_rewording_spares_the_users_own_text():
-    assert in_shell_words("Cannot read 'a u=1.nc'. Use dim='my time', columns=['t', 'u'].") == (
-        "Cannot read 'a u=1.nc'. Use --dim 'my time', --columns t,u."
-    )
 
 
 def test_a_warning_is_one_plain_line():

@@ -14,6 +14,7 @@ from xprop.ingest.currents import Reading, interpret
 from xprop.ingest.qc_flags import holds
 from xprop.ingest.units import format_duration, strip_quantity, units_of
 from xprop.io.open import NAMES, NOTES, open_dataset
+from xprop.wording import counted, option
 
 _ROLES = {
     "components": ("eastward", "northward"),
@@ -89,7 +90,7 @@ def _variables(reading: Reading) -> Iterator[str]:
 def _time(reading: Reading) -> Iterator[str]:
     grid = reading.grid
     step = grid.show_step() + (
-        "" if grid.physical else " (no unit: give dt for physical frequencies)"
+        "" if grid.physical else f" (no unit: give {option('dt')} for physical frequencies)"
     )
     yield f"{reading.time_name or reading.series.dim}: {grid.size:,} times, every {step}"
     if grid.clock is not None and grid.size:
@@ -110,7 +111,7 @@ def _depths(values: xr.DataArray, vertical: str | None) -> Iterator[str]:
         yield "no one vertical dimension"
         return
     labels = coordinates.depth_labels(values, vertical)
-    line = f"{vertical}: {labels.size:,} level{'s' * (labels.size != 1)}"
+    line = f"{vertical}: {counted(labels.size, 'level')}"
     if labels.dtype.kind in "fiu" and labels.size and labels.name != "index":
         line += f", {_extent(labels.values)} {units_of(labels.variable) or ''}".rstrip()
         line += "" if labels.name == vertical else f" ({labels.name})"

@@ -15,6 +15,7 @@ from xprop.ingest.coordinates import depth_labels, drop_placeholders, vertical_d
 from xprop.ingest.find_velocity import find_source
 from xprop.ingest.time.decode import find_time, read_timestamps
 from xprop.ingest.time.timestamps import Timestamps
+from xprop.wording import listed
 
 _ISO = re.compile(r"\d{4}(-\d\d(-\d\d(T\d\d(:\d\d(:\d\d(\.\d+)?)?)?)?)?)?")
 
@@ -60,7 +61,7 @@ class Selection:
             if dim is None or dim not in currents.dims:
                 raise InputError(
                     f"--depths needs a vertical dimension, but the currents have {currents.dims}. "
-                    "Name one with channel_dim=."
+                    "Name one with --channel-dim."
                 )
             chosen = [_matching(depth_labels(currents, dim).values, item) for item in self.depths]
             currents = currents.isel({dim: np.any(chosen, axis=0)})
@@ -145,7 +146,6 @@ def _matching(labels: np.ndarray, item: str) -> np.ndarray:
             distance = np.abs(labels - end)
             found |= (distance == np.nanmin(distance)) & (distance <= 1e-3 * abs(end))
     if not found.any():
-        listed = [f"{x:g}" if labels.dtype.kind == "f" else str(x) for x in labels]
-        shown = listed if len(listed) <= 40 else [*listed[:20], "...", *listed[-5:]]
-        raise InputError(f"--depths {item} matches none of {', '.join(shown)}.")
+        names = [f"{x:g}" if labels.dtype.kind == "f" else str(x) for x in labels]
+        raise InputError(f"--depths {item} matches none of {listed(names, 40)}.")
     return found

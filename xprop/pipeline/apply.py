@@ -18,6 +18,7 @@ from xprop.ingest.chunks import shrink
 from xprop.ingest.coordinates import vertical_dim
 from xprop.ingest.currents import Series
 from xprop.pipeline.progress import showing_progress, tracked
+from xprop.wording import either, option
 
 CHANNEL = "<channel>"  # in an Output's dims: the channel dimension, whatever its name
 ChannelDim = str | Literal[False] | None
@@ -88,8 +89,8 @@ def as_records(series: Series, channel_dim: ChannelDim) -> Records:
         return Records(series, None)
     if not isinstance(channel_dim, str) or channel_dim not in others:
         raise InputError(
-            f"channel_dim={channel_dim!r} is none of the dimensions besides time, {others}. "
-            "Name one of them, or use channel_dim=False to take each series alone."
+            f"{option(channel_dim=channel_dim)} is none of the dimensions besides time, {others}. "
+            f"Name one of them, or use {option(channel_dim=False)} to take each series alone."
         )
     return Records(series, channel_dim)
 
@@ -200,7 +201,8 @@ def _allocate(layout: Shapes, count: int) -> Arrays:
             }
     raise InputError(
         f"The result would take {size / 2**30:,.1f} GiB, which does not fit in memory. Select "
-        "fewer times, depths or records, or .chunk() the records and save the result lazily."
+        "fewer times, depths or records"
+        + either(", or .chunk() the records and save the result lazily.", ".")
     )
 
 

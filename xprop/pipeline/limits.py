@@ -7,6 +7,7 @@ from xprop.kernels.multitaper.tapers import half_bandwidth, supported
 from xprop.kernels.preprocess.gaps import group_records
 from xprop.nulls.propriety import MAX_CHANNELS, MAX_TAPERS
 from xprop.pipeline.apply import Records
+from xprop.wording import either, listed, option, takes
 
 MAX_EIGENCOEFFICIENTS = 2**29
 
@@ -22,8 +23,8 @@ def check_tapers(K: int, records: Records, least: int = 2) -> int:
     K = check_count("K", K, least)
     if K > MAX_TAPERS:
         raise InputError(
-            f"At most {MAX_TAPERS} tapers can be used, but K={K}. Use fewer; if a shorter record "
-            "or coarser sampling would serve, .coarsen() it first."
+            f"At most {MAX_TAPERS} tapers can be used, but K={K}. Use fewer, on a shorter record "
+            f"or with coarser sampling ({option('resample')}) if need be."
         )
     return K
 
@@ -33,8 +34,7 @@ def check_channels(records: Records) -> None:
     if records.p > MAX_CHANNELS:
         raise InputError(
             f"At most {MAX_CHANNELS} channels can be analysed together, but "
-            f"{records.channel_dim!r} has {records.p}. Select fewer, reduce them with "
-            ".propriety.leading_modes(6), or take each alone with channel_dim=False."
+            f"{records.channel_dim!r} has {records.p}. Instead, {fewer_channels(6)}."
         )
 
 
@@ -64,26 +64,34 @@ def refuse_misfit(K: int, records: Records, p: int | None = None) -> None:
     if 2 * p <= most < K:
         raise InputError(
             f"The record is too short for K={K} tapers: it has {times}. Use "
-            f"K={min(most, max(2 * p, min(default_tapers(p), n // 8)))}, or a longer record."
+            f"{option(K=min(most, max(2 * p, min(default_tapers(p), n // 8))))}, or a longer one."
         )
     if 2 * p <= most:
-        modes, also = K // 2, ""
+        modes, fewer = K // 2, None
         cause = (
             f"K={K} tapers can test at most {K // 2} channels (K >= 2p), but {subject} {p}. "
-            f"Use K={2 * p} or more, up to {most}. Or"
+            f"Use {option(K=2 * p)} or more, up to {most}. Or"
         )
     else:
         fewer = min(K, most, max(4, min(n // 8, 24)))
-        modes, also = max(fewer // 3, 1), f" and K={fewer}"
+        modes = max(fewer // 3, 1)
         cause = (
             f"No number of tapers fits: {subject} {p} channels, which need {2 * p} or more, but "
             f"the record is too short for over {most}: it has {times}. Instead,"
         )
-    raise InputError(
-        f"{cause} reduce the channels with .propriety.leading_modes({modes}){also}, "
-        f"test each depth alone with channel_dim=False{also}, or select fewer depths "
-        f'(.dropna({records.channel_dim!r}, how="all") removes empty ones).'
+    raise InputError(f"{cause} {fewer_channels(modes, fewer)}.")
+
+
+def fewer_channels(modes: int, K: int | None = None) -> str:
+    """The ways to fewer channels that are open to the caller, each with this ``K`` if given."""
+    also = f" and {option(K=K)}" if K else ""
+    reduce = either(
+        f".propriety.leading_modes({modes})", option(modes=modes) if takes("modes") else ""
     )
+    ways = [f"reduce the channels with {reduce}{also}"] if reduce else []
+    if takes("channel_dim"):
+        ways.append(f"take each depth alone with {option(channel_dim=False)}{also}")
+    return listed([*ways, f"select fewer depths{either('', ' with --depths')}"], last="or")
 
 
 def _most_tapers(n_samples: int) -> int:
@@ -101,7 +109,6 @@ def check_size(K: int, n_columns: int, n_frequencies: int) -> None:
     if (size := K * n_columns * n_frequencies) > MAX_EIGENCOEFFICIENTS:
         raise InputError(
             f"One record would hold {size:,} eigencoefficients ({size / 2**26:.0f} GiB), and the "
-            f"limit is {MAX_EIGENCOEFFICIENTS:,}. Use frequency_step='auto', narrow the "
-            "frequencies with band=, .coarsen() the time axis, or reduce the channels with "
-            ".propriety.leading_modes()."
+            f"limit is {MAX_EIGENCOEFFICIENTS:,}. Use {option(frequency_step='auto')} or a "
+            f"narrower {option('band')}, or {fewer_channels(6)}."
         )

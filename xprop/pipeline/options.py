@@ -18,6 +18,7 @@ from xprop.nulls.propriety import Null
 from xprop.pipeline.apply import ChannelDim, Records, as_records
 from xprop.pipeline.reading import read_currents
 from xprop.pipeline.tides import Tides, is_auto, tidal_lines
+from xprop.wording import advice, option
 
 Alpha = float | Sequence[float]
 Band = tuple[float, float] | None
@@ -117,9 +118,10 @@ class Options:
         steps = units.per_sample / self.frequency_step
         if not 3.5 <= steps <= max(2**20, 4 * records.n_times):
             raise InputError(
-                f"frequency_step={self.frequency_step:g} does not suit a record that resolves "
-                f"{units.per_sample / records.n_times:.3g} to {units.per_sample / 2:.3g} "
-                f"{units.label}. Give a step in frequency_units, or use frequency_step='auto'."
+                f"{option(frequency_step=self.frequency_step)} does not suit a record that "
+                f"resolves {units.per_sample / records.n_times:.3g} to {units.per_sample / 2:.3g} "
+                f"{units.label}. Give a step in {units.label}, or use "
+                f"{option(frequency_step='auto')}."
             )
         return round(steps)
 
@@ -157,7 +159,7 @@ def check_alpha(alpha: Alpha) -> tuple[float, ...]:
     if not fit or not 0 < len(set(levels)) == levels.size:
         raise InputError(
             "alpha must lie strictly between 0 and 1, or list different such levels, not "
-            f"{alpha!r}. For a test at 5%, use alpha=0.05."
+            f"{alpha!r}. For a test at 5%, use {option(alpha=0.05)}."
         )
     return tuple(float(level) for level in levels)
 
@@ -175,11 +177,11 @@ def fourier_bins(records: Records, K: int, taper: Taper, n_fft: int | None = Non
     bins = all_bins(n, n_fft)
     bins = bins[supported(bins, n, half_bandwidth(taper, n, K))]
     if bins.size == 0:
-        finer = ", or a finer frequency_step" * (n_fft is not None and n > 2 * K + 6)
+        coarse = n_fft is not None and n > 2 * K + 6
         raise InputError(
             f"The record is too short for K={K} tapers: it has {n} times, and about "
-            f"{2 * K + 6} are needed for even one frequency. Use a longer record or a smaller "
-            f"K{finer}."
+            f"{2 * K + 6} are needed for even one frequency. Use a longer record or a smaller K."
+            + (advice("Or give a finer {}.", "frequency_step") if coarse else "")
         )
     return bins
 
@@ -199,9 +201,9 @@ def select_band(bins: Bins, band: Band, n_times: int, units: FrequencyUnits) -> 
     chosen = bins[(bins >= low / resolution - 1e-9) & (bins <= high / resolution + 1e-9)]
     if chosen.size == 0:
         raise InputError(
-            f"band=({low:g}, {high:g}) holds none of the frequencies that can be analysed, which "
+            f"The band {low:g} to {high:g} holds no frequency that can be analysed. Those "
             f"run from {bins[0] * resolution:.6g} to {bins[-1] * resolution:.6g} {units.label} in "
-            f"steps of {resolution * np.diff(bins).min(initial=bins[-1]):.3g}. Give (low, high) in "
-            "that range, or set frequency_units."
+            f"steps of {resolution * np.diff(bins).min(initial=bins[-1]):.3g}. "
+            f"Give {option('band')} in that range, or set {option('frequency_units')}."
         )
     return chosen
