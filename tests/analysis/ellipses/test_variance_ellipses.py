@@ -61,7 +61,8 @@ def test_rotating_the_currents_rotates_the_orientation_and_nothing_else(data):
     )
     assert turn(after.orientation, before.orientation + 70).max() < 1e-3
     assert turn(after.bearing, before.bearing - 70).max() < 1e-3
-    angles = ["orientation", "bearing"]
+    assert turn(after.mean_bearing, before.mean_bearing - 70).max() < 1e-3
+    angles = ["orientation", "bearing", "mean_bearing", "reference_bearing"]
     xr.testing.assert_allclose(after.drop_vars(angles), before.drop_vars(angles), rtol=1e-4)
 
 

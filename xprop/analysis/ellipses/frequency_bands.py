@@ -1,8 +1,11 @@
 """The argument ``bands``: named ranges of frequency, the oceanographer's by default."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from itertools import pairwise
 from numbers import Real
-from typing import Any, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -14,7 +17,7 @@ from xprop.ingest.units import DAY, FrequencyUnits
 from xprop.kernels.preprocess.constituents import inertial_frequency
 from xprop.pipeline.apply import Records
 
-Bands: TypeAlias = Mapping[str, tuple[float, float]] | pd.DataFrame | None
+Bands: TypeAlias = Mapping[str, tuple[float, float]] | pd.DataFrame | Literal["spectrum"] | None
 Edges = dict[str, tuple[Any, Any]]  # by name: numbers, or Variables along the records
 
 # In cycles per day. A slow band is narrow, or its slowest few cycles would be all that it shows.
@@ -33,6 +36,7 @@ _FAST = {
 }
 _LEAST_CYCLES = 2  # of the slowest motion in a default band
 _NARROWEST_ROW = 8  # Fourier frequencies: a test's band may be a single one, which holds nothing
+_NARROWEST_IN_SPECTRUM = 12  # Fourier frequencies: with fewer, hardly any direction could show
 
 
 def band_edges(bands: Bands, records: Records, units: FrequencyUnits, latitude: Any) -> Edges:
@@ -41,12 +45,15 @@ def band_edges(bands: Bands, records: Records, units: FrequencyUnits, latitude: 
     nyquist, resolution = units.per_sample / 2, units.per_sample / records.n_times
     if bands is None:
         return _oceanographic(records, units, degrees) or _octaves(nyquist, resolution)
+    if is_spectrum(bands):
+        return _half_octaves(records, resolution)
     if isinstance(bands, pd.DataFrame):
         bands = _from_table(bands, resolution)
     if not isinstance(bands, Mapping) or not bands:
         raise InputError(
             "bands must map names to (low, high), as in bands={'M2': (1.8, 2.1)}, or be the table "
-            f"of a test's bands(), and hold one band or more. It is {bands!r:.60}."
+            f"of a test's bands(), and hold one band or more; or be 'spectrum'. It is "
+            f"{bands!r:.60}."
         )
     edges = {}
     for name, ends in bands.items():
@@ -64,33 +71,57 @@ def band_edges(bands: Bands, records: Records, units: FrequencyUnits, latitude: 
     return edges
 
 
+def is_spectrum(bands: Bands) -> bool:
+    """Whether the ellipse spectrum is asked for."""
+    return isinstance(bands, str) and bands == "spectrum"
+
+
+def edge_records(
+    edges: Edges, records: Records, units: FrequencyUnits
+) -> tuple[Records, dict[str, xr.Variable]]:
+    """The edges as a kernel's input ``[record, band, 2]`` in cycles a sample; their coordinates."""
+    low, high = (_along_bands(ends) for ends in zip(*edges.values(), strict=True))
+    both = xr.DataArray(xr.Variable.concat([low, high], "<edge>") / units.per_sample)
+    coords = {"band": xr.Variable("band", list(edges), {"long_name": "band of frequencies"})}
+    for name, edge in {"low": low, "high": high}.items():
+        attrs = {"long_name": f"{name}est frequency of the band", "units": units.label}
+        coords[f"frequency_{name}"] = xr.Variable(["band", *edge.dims[1:]], edge.data, attrs)
+    return Records(replace(records.series, values=both, dim="<edge>"), "<band>"), coords
+
+
+def _along_bands(ends: Sequence[Any]) -> xr.Variable:
+    """One edge of every band. Where any depends on latitude, all lie along its dimensions."""
+    if not (varying := [end for end in ends if isinstance(end, xr.Variable)]):
+        return xr.Variable("<band>", np.array(ends, float))
+    variables = [xr.as_variable(1.0 * end).set_dims(varying[0].sizes) for end in ends]
+    return xr.Variable.concat(variables, "<band>")
+
+
 def find_latitude(latitude: Any, records: Records) -> xr.Variable | None:
     """Degrees north along the batch dimensions: as given, or else the currents' own."""
-    values = records.series.values
-    if latitude is None:
-        own = coordinates.latitude(values)
-        if own is None or not set(own.dims) <= set(records.batch):
-            return None
-        return own.where(abs(own) <= 90).variable.to_base_variable()  # a fill value is no latitude
+    if latitude is not None:
+        return degrees_along(records, latitude, 90, "latitude must be in degrees north")
+    own = coordinates.latitude(records.series.values)
+    if own is None or not set(own.dims) <= set(records.batch):
+        return None
+    return own.where(abs(own) <= 90).variable.to_base_variable()  # a fill value is no latitude
+
+
+def degrees_along(records: Records, degrees: Any, most: float, rule: str) -> xr.Variable:
+    """An angle of up to ±``most`` for each record, from an argument that has this ``rule``."""
+    if isinstance(degrees, Real) and not isinstance(degrees, bool) and abs(float(degrees)) <= most:
+        return xr.Variable((), float(degrees))
     if (
-        isinstance(latitude, Real)
-        and not isinstance(latitude, bool)
-        and -90 <= float(latitude) <= 90
+        isinstance(degrees, xr.DataArray)
+        and degrees.dtype.kind in "fiu"
+        and set(degrees.dims) <= set(records.batch)
+        and (degrees.chunks is not None or not (abs(degrees) > most).any())
     ):
-        return xr.Variable((), float(latitude))
-    if (
-        isinstance(latitude, xr.DataArray)
-        and latitude.dtype.kind in "fiu"
-        and set(latitude.dims) <= set(records.batch)
-        and (latitude.chunks is not None or not (abs(latitude) > 90).any())
-    ):
-        try:
-            return latitude.reindex_like(values).variable.to_base_variable()
-        except ValueError:
-            pass
+        with suppress(ValueError):
+            return degrees.reindex_like(records.series.values).variable.to_base_variable()
     raise InputError(
-        "latitude must be in degrees north, from -90 to 90: a number, or a DataArray along the "
-        f"records, {list(records.batch)}. It is {latitude!r}."
+        f"{rule}, from -{most} to {most}: a number, or a DataArray along the records, "
+        f"{list(records.batch)}. It is {degrees!r}."
     )
 
 
@@ -126,6 +157,20 @@ def _oceanographic(records: Records, units: FrequencyUnits, latitude: xr.Variabl
 def _octaves(nyquist: float, resolution: float) -> Edges:
     count = max(int(np.log2(nyquist / (4 * resolution))), 1)
     return by_edges((high / 2, high) for high in nyquist / 2.0 ** np.arange(count)[::-1])
+
+
+def _half_octaves(records: Records, resolution: float) -> Edges:
+    """The bands of the spectrum. Each species of tide lies in the middle of one."""
+    nyquist, least = records.n_times / 2, _NARROWEST_IN_SPECTRUM  # in cycles per record
+    days = records.n_times * (records.series.step / DAY if records.series.physical else 1)
+    grid = days * 2 ** np.arange(-39.75, 40, 0.5)
+    wide = grid[
+        (grid * (2**0.5 - 1) >= least) & (grid <= np.minimum(0.85 * nyquist, nyquist - least))
+    ]
+    fast = [*wide, nyquist]
+    count = max(int((fast[0] - _LEAST_CYCLES) / least), 1)
+    slow = np.linspace(min(_LEAST_CYCLES, nyquist / 2), fast[0], count, endpoint=False)
+    return by_edges(pairwise(resolution * np.append(slow, fast)))
 
 
 def _from_table(table: pd.DataFrame, resolution: float) -> Edges:

@@ -1,39 +1,38 @@
 """Variance ellipses in bands of frequency: along which direction, and how strongly."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xprop.analysis.ellipses.frequency_bands import Bands, band_edges
-from xprop.ingest.directions import REFERENCE
+from xprop.analysis.ellipses.band_filter import filter_bands, q_values_of
+from xprop.analysis.ellipses.frequency_bands import (
+    Bands,
+    band_edges,
+    degrees_along,
+    edge_records,
+    is_spectrum,
+)
 from xprop.kernels import ComplexArray, FloatArray, IntArray, ellipses
-from xprop.kernels.canonical.multiple_testing import q_values
+from xprop.kernels.ellipse_change import p_value_steady
 from xprop.kernels.multitaper.eigencoefficients import Detrend
 from xprop.kernels.options import Plan
-from xprop.kernels.preprocess.chain import subtract_tides
-from xprop.kernels.preprocess.gaps import Group, Missing, group_records
-from xprop.kernels.preprocess.harmonic_fit import alias
-from xprop.kernels.status import Status
+from xprop.kernels.preprocess.gaps import Missing
 from xprop.pipeline import metadata
 from xprop.pipeline.apply import Arrays, ChannelDim, Output, Records, map_records
-from xprop.pipeline.groups import (
-    USAGE,
-    note_failure,
-    usable_groups,
-)
+from xprop.pipeline.groups import USAGE
 from xprop.pipeline.options import Alpha, Options
 from xprop.pipeline.outcome import Outcome
 from xprop.pipeline.reading import Data
 from xprop.pipeline.status import deliver
 from xprop.pipeline.tides import Tides, tide_axes, tide_outputs
-from xprop.wording import public
+from xprop.wording import option, public
 
-_LEAST_SAMPLES = 16
+Reference: TypeAlias = Literal["mean"] | float | xr.DataArray
+_STORED_BLOCKS = 64  # of time: enough for the cosines that give a row's errors, and its changes
 _REFERENCES = (
     "Fieller, E. C. (1954). Some problems in interval estimation. Journal of the Royal "
     "Statistical Society B, 16, 175-185."
@@ -46,6 +45,7 @@ def variance_ellipses(
     dim: str | None = None,
     *,
     bands: Bands = None,
+    reference: Reference = "mean",
     tides: Tides = None,
     latitude: float | xr.DataArray | None = None,
     alpha: Alpha = 0.05,
@@ -69,10 +69,15 @@ def variance_ellipses(
         The currents, in any form that `currents` accepts. Dask input gives a lazy result.
     dim : str, optional
         The time dimension, if it cannot be found.
-    bands : mapping or pandas.DataFrame, optional
+    bands : mapping, pandas.DataFrame or "spectrum", optional
         Names and their (low, high) in `frequency_units`, or the table that `bands` gave. The
         default is those of ``subinertial``, ``diurnal``, ``near-inertial``, ``semidiurnal``,
         ``supertidal`` and some slower bands that the record holds, or failing that, octaves.
+        ``"spectrum"`` gives bands of half an octave, from two cycles a record to the Nyquist
+        frequency, for `principal_axes`.
+    reference : "mean", float or xarray.DataArray
+        The direction to relate the ellipses to: that of each depth's mean flow, or a bearing in
+        degrees clockwise from north, such as an isobath's.
     tides : "auto" or sequence of str or float, optional
         Lines to remove first, as in `propriety_test`.
     latitude : float or xarray.DataArray, optional
@@ -93,8 +98,14 @@ def variance_ellipses(
         ``orientation_error``, half of their interval, or 90 if there is no direction;
         ``anisotropy``, from 0 (a circle) to 1 (a line), with ``anisotropy_lower`` and
         ``anisotropy_upper``; ``rotary_coefficient``, +1 if anticlockwise; ``variance_share``;
-        ``p_value`` of "a circle", NaN if the band holds too few cycles; and ``q_value``. Per
-        depth: ``n_samples``, ``status``, and with `tides`, ``tide_removed``.
+        ``p_value`` of "a circle", NaN if the band holds too few cycles; ``q_value``;
+        ``p_value_steady``, of "the same shape and direction throughout"; ``relative_bearing``,
+        clockwise from the reference, from −90 to 90 degrees; and the ``covariance`` (m2 s-2) of
+        the parts along the reference and to its left, with half of its interval as
+        ``covariance_error``. Per depth: ``mean_speed``, ``mean_bearing`` (toward, from 0 to 360),
+        ``reference_bearing`` (NaN if the mean flow is too weak to give one), ``n_samples``,
+        ``status``, and with `tides`, their ellipses. A spectrum also keeps, along ``block``, the
+        sums from which `principal_axes` works.
 
     Raises
     ------
@@ -127,7 +138,7 @@ def variance_ellipses(
         missing=missing,
         frequency_units=frequency_units,
     )
-    return deliver(run(options.read(data), options, bands, latitude))
+    return deliver(run(options.read(data), options, bands, latitude, reference))
 
 
 def run(
@@ -135,116 +146,133 @@ def run(
     options: Options,
     bands: Bands = None,
     latitude: float | xr.DataArray | None = None,
+    reference: Reference = "mean",
 ) -> Outcome:
     """`variance_ellipses` of records that have been read."""
-    records = replace(mooring, channel_dim=None)
+    records, spectrum = replace(mooring, channel_dim=None), is_spectrum(bands)
     units, plan = options.units(records), options.plan(records, 0, np.arange(1))
-    edges = band_edges(bands, records, units, latitude)
-    low, high = (_along_bands(ends) for ends in zip(*edges.values(), strict=True))
-    limits = xr.concat(xr.broadcast(xr.DataArray(low), xr.DataArray(high)), "<edge>")
-    limits_input = Records(
-        replace(records.series, values=limits / units.per_sample, dim="<edge>"), "<band>"
-    )
+    edges, coords = edge_records(band_edges(bands, records, units, latitude), records, units)
+    inputs, speed = [records, edges], records.series.values.attrs.get("units", "1")
+    if not (isinstance(reference, str) and reference == "mean"):
+        rule = f"{option('reference')} must be 'mean', or a bearing in degrees"
+        given = xr.DataArray(degrees_along(records, reference, 360, rule)).expand_dims("<one>")
+        inputs.append(Records(replace(records.series, values=given, dim="<one>"), None))
 
-    outputs = _outputs(records.series.values.attrs) | tide_outputs(plan)
-    axes = {
-        "band": xr.Variable("band", np.array(list(edges)), {"long_name": "band of frequencies"}),
-        "alpha": metadata.alpha_axis(options.alpha),
-        **tide_axes(plan, units),
-    }
-    kernel = partial(_ellipses_block, plan=plan)
-    draft = map_records(kernel, [records, limits_input], outputs, axes, cost=8)
+    outputs = _outputs(speed) | tide_outputs(plan)
+    axes = {**coords, "alpha": metadata.alpha_axis(options.alpha), **tide_axes(plan, units)}
+    bounds = None
+    if spectrum:
+        n_blocks = min(records.n_times, _STORED_BLOCKS)
+        bounds = np.linspace(0, records.n_times, n_blocks + 1).astype(np.intp)
+        outputs, axes = outputs | _FOR_ROWS, axes | _block_axes(records, bounds)
+    kernel = partial(_ellipses_block, plan=plan, bounds=bounds)
+    draft = map_records(kernel, inputs, outputs, axes, cost=8)
     del draft.variables["n_channels"], draft.variables["channel_used"]
-    draft.variables["q_value"] = _adjusted(draft.variables["p_value"], mooring.channel_dim)
-    for name, edge in {"low": low, "high": high}.items():
-        attrs = {"long_name": f"{name}est frequency of the band", "units": units.label}
-        dims = ["band", *edge.dims[1:]]
-        draft.coords[f"frequency_{name}"] = xr.Variable(dims, edge.data, attrs)
-    own = {"bands_selected": isinstance(bands, pd.DataFrame)}
+    draft.variables["q_value"] = q_values_of(draft.variables["p_value"], mooring.channel_dim)
+    own = {
+        "bands_selected": isinstance(bands, pd.DataFrame),
+        "bands": "spectrum" if spectrum else None,
+        "reference": "given" if isinstance(reference, xr.DataArray) else reference,
+    }
     result, notes = metadata.finalise_result(
         draft, [records], variance_ellipses, options.resolved(plan), _REFERENCES, own=own
     )
     return Outcome(result.assign_attrs(channel_dim=mooring.channel_dim or "false"), notes)
 
 
-def _along_bands(ends: Sequence[Any]) -> xr.Variable:
-    """One edge of every band. Where any depends on latitude, all lie along its dimensions."""
-    variables = [xr.as_variable(1.0 * end) for end in ends]
-    sizes = {dim: size for variable in variables for dim, size in variable.sizes.items()}
-    return xr.Variable.concat([variable.set_dims(sizes) for variable in variables], "<band>")
-
-
-def _outputs(attrs: dict[str, Any]) -> dict[str, Output]:
-    speed, east = attrs.get("units", "1"), attrs.get(REFERENCE, "east")
-    north = "north" if east == "east" else f"90 degrees anticlockwise of {east}"
+def _outputs(speed: str) -> dict[str, Output]:
     each, limit = ("band",), ("band", "alpha")
+    square = {"m s-1": "m2 s-2", "1": "1"}.get(speed, f"({speed})2")
+    angle = partial(Output, units="degree")
     return {
+        "bearing": angle("major axis, clockwise from north", each),
+        "orientation_error": angle("half of the orientation's interval", limit),
         "major": Output("rms speed along the major axis", each, units=speed),
         "minor": Output("rms speed along the minor axis", each, units=speed),
-        "orientation": Output(f"major axis, anticlockwise from {east}", each, units="degree"),
-        "bearing": Output(f"major axis, clockwise from {north}", each, units="degree"),
-        "orientation_error": Output("half of the orientation's interval", limit, units="degree"),
         "anisotropy": Output("anisotropy, 0 for a circle and 1 for a line", each),
+        "q_value": Output("", each),  # keeps its place until all the p-values are known
+        "p_value": Output("p-value of no preferred direction", each),
+        "p_value_steady": Output("p-value of no change in shape or direction", each),
+        "variance_share": Output("share of the variance that lies in the band", each),
+        "orientation": angle("major axis, anticlockwise from east", each),
         "anisotropy_lower": Output("lower confidence limit of the anisotropy", limit),
         "anisotropy_upper": Output("upper confidence limit of the anisotropy", limit),
         "rotary_coefficient": Output("rotary coefficient, +1 if anticlockwise", each),
-        "variance_share": Output("share of the variance that lies in the band", each),
-        "p_value": Output("p-value of no preferred direction", each),
+        "mean_speed": Output("speed of the mean flow", units=speed),
+        "mean_bearing": angle("where the mean flow goes, clockwise from north"),
+        "reference_bearing": angle("the reference, clockwise from north"),
+        "relative_bearing": angle("major axis, clockwise from the reference", each),
+        "covariance": Output(
+            "covariance along and to the left of the reference", each, units=square
+        ),
+        "covariance_error": Output("half of the covariance's interval", limit, units=square),
         **USAGE,
     }
 
 
-def _adjusted(p_value: xr.Variable, channel_dim: str | None) -> xr.Variable:
-    """The q-values over each mooring's depths and bands."""
-    dims = [channel_dim, "band"] if channel_dim else ["band"]
-    q_value = xr.apply_ufunc(
-        partial(_joint_q_values, n_axes=len(dims)),
-        p_value if p_value.chunks is None else p_value.chunk(dict.fromkeys(dims, -1)),
-        input_core_dims=[dims],
-        output_core_dims=[dims],
-        dask="parallelized",
-        output_dtypes=[float],
-    )
-    q_value.attrs = Output("p-value adjusted for the false discovery rate").attributes()
-    return q_value.transpose(*p_value.dims)
+_BY_BLOCK = partial(Output, dims=("band", "block"), dtype=np.float32)
+_FOR_ROWS = {
+    "anisotropy_along_flow": Output("anisotropy along the slower flow as it turns", ("band",)),
+    "n_independent": Output("number of independent ellipses", ("band",)),
+    "n_lines": Output("number of tidal lines removed", ("band",)),
+    "block_samples": Output("number of times observed", ("block",), np.int32),
+    "block_variance": _BY_BLOCK("sum of u² + v², as a share of the band's variance"),
+    "block_difference": _BY_BLOCK("sum of u² − v², as a share of the band's variance"),
+    "block_product": _BY_BLOCK("sum of 2uv, as a share of the band's variance"),
+}
 
 
-def _joint_q_values(p_value: FloatArray, n_axes: int) -> FloatArray:
-    return q_values(p_value.reshape(*p_value.shape[:-n_axes], -1)).reshape(p_value.shape)
+def _block_axes(records: Records, bounds: IntArray) -> dict[str, xr.Variable]:
+    """The blocks of time, which are labelled with their first times, and their last."""
+    time = records.series.values[records.series.dim]
+    units = {key: x for key, x in time.attrs.items() if key == "units"}
+    ends = {"block": ("first", bounds[:-1]), "block_end": ("last", bounds[1:] - 1)}
+    return {
+        name: xr.Variable("block", time.values[at], {"long_name": f"{end} time in block", **units})
+        for name, (end, at) in ends.items()
+    }
 
 
 @np.errstate(divide="ignore", invalid="ignore", over="ignore")
-def _ellipses_block(z: ComplexArray, edges: FloatArray, *, plan: Plan, out: Arrays) -> None:
-    """The ellipses of ``z[record, 1, time]`` in ``edges[record, band, 2]``, in cycles a sample."""
-    alpha, tidal = np.array(plan.alpha), alias(np.array(plan.lines))
-    least = _LEAST_SAMPLES + (0 if plan.detect_lines else 2 * len(plan.lines))
+def _ellipses_block(
+    z: ComplexArray,
+    edges: FloatArray,
+    reference: FloatArray | None = None,
+    *,
+    plan: Plan,
+    bounds: IntArray | None,
+    out: Arrays,
+) -> None:
+    """The ellipses of ``z[record, 1, time]`` in ``edges[record, band, 2]``, in cycles a sample.
 
-    def observed_times(group: Group) -> IntArray:
-        return np.flatnonzero(group.used & np.isfinite(z[group.records[0], 0]))
+    ``reference[record, 1, 1]`` is a bearing. A spectrum has the ``bounds`` of its blocks of time.
+    """
+    alpha = np.array(plan.alpha)
+    for one in filter_bands(z, edges, plan, out, bounds, spectrum=bounds is not None):
+        records, own = one.records, one.own
+        mean, clear = ellipses.mean_flow(one.flow)
+        toward = (90 - np.angle(mean, deg=True)) % 360 % 360
+        bearing = np.where(clear, toward, np.nan) if reference is None else reference[records, 0, 0]
+        out["mean_speed"][records], out["mean_bearing"][records] = np.abs(mean), toward
+        out["reference_bearing"][records] = bearing % 360
 
-    groups = group_records(z, plan.missing)
-    for group in usable_groups(groups, out, lambda x: observed_times(x).size >= least, z):
-        records, values, times = group.records, group.take(z), observed_times(group)
-        residual, removed = subtract_tides(values, group.used, plan)
-        if plan.lines:
-            out["tide_removed"][records] = removed
-
-        # A depth that was sampled more slowly than the grid is filtered on a grid of its own.
-        stride = int(np.gcd.reduce(np.diff(times)))
-        own = slice(times[0], times[-1] + 1, stride)
-        observed = np.isin(np.arange(z.shape[-1])[own], times)
-        variance = np.mean(np.abs(residual[:, 0, times]) ** 2, -1)
-        # A trend or a tide and nothing else leaves only rounding noise.
-        empty = variance <= 1e-24 * np.mean(np.abs(values[:, 0, times]) ** 2, -1)
-        bands = ellipses.band_moments(residual[:, 0, own], observed, edges[records] * stride)
-        for band, moments in enumerate(bands):
-            share = moments.power[:, 0] / variance
-            low, high = edges[records, band].T[..., None]
-            lines = (removed & (low <= tidal) & (high > tidal)).sum(-1)
-            found = ellipses.shape(moments) | ellipses.uncertainty(moments, lines, alpha)
-            # What is left of a record may be too coarse or too short to hold the band.
-            resolved = (low * group.stride < 0.5) & ((high - low) * np.ptp(times) > 0.75)
-            held = (share > 0) & ~empty & resolved[:, 0]
-            for name, value in (found | {"variance_share": share}).items():
-                out[name][records[held], band] = value[held]
-        note_failure(out, records[empty], Status.SINGULAR)
+        moments = ellipses.Moments.of(own)
+        members = own.power[..., None, :], own.relation[..., None, :]
+        found = {
+            **one.measures,
+            **ellipses.shape(moments),
+            **ellipses.uncertainty(moments, alpha),
+            **ellipses.relative_to(moments, bearing[:, None], alpha),
+            "p_value_steady": p_value_steady(
+                *members, own.observations, own.independent[..., None]
+            ),
+        }
+        if bounds is not None:
+            out["block_samples"][records] = one.given.observations
+            power, relation = (x / moments.power[..., :1] for x in one.given[:2])
+            found |= {"n_independent": own.independent, "n_lines": own.lines}
+            found |= {"block_difference": relation.real, "block_product": relation.imag}
+            found["block_variance"] = power
+        record, band = np.nonzero(one.held)
+        for name, value in found.items():
+            out[name][records[record], band] = value[record, band]
