@@ -1,6 +1,5 @@
 """A Dataset recognised as a result, and brought into memory."""
 
-import inspect
 from collections.abc import Collection
 from dataclasses import replace
 from importlib import import_module
@@ -12,7 +11,7 @@ import xarray as xr
 from xprop.errors import InputError, check_choice
 from xprop.pipeline.metadata import FORMAT
 from xprop.pipeline.result import Criterion, Latitude, Result
-from xprop.wording import Caller
+from xprop.wording import Caller, arguments_of
 
 # No report reads these unless it asks for them, and they are most of a large result.
 _BULKY = {"T", "total_coherence", "vector_a", "vector_b", "pattern_a", "pattern_b"}
@@ -55,9 +54,7 @@ def read(
 def maker(kind: str) -> Caller:
     """The analysis that makes this kind of result: advice on the result names its arguments."""
     function = getattr(import_module("xprop"), kind, None)
-    taken = inspect.signature(function).parameters if function else {}
-    fixed = taken and all(x.kind is not x.VAR_KEYWORD for x in taken.values())
-    return Caller(frozenset(taken) if fixed else None)
+    return Caller(arguments_of(function) if function else None)
 
 
 def is_assessment(result: Any) -> TypeGuard[xr.DataTree]:
