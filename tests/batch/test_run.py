@@ -1,3 +1,4 @@
+import importlib
 import os
 import shutil
 import signal
@@ -12,8 +13,9 @@ import pytest
 import xarray as xr
 
 import xprop
-from xprop.batch import revision
-from xprop.batch.run import connect, run_batch
+from xprop.batch.cluster import connect
+from xprop.batch.run import run_batch
+from xprop.wording import Caller, answering, option
 
 
 def mooring(seed):
@@ -180,15 +182,58 @@ def test_a_run_killed_while_writing_is_completed_by_the_next(paths, tmp_path, th
     assert len(os.listdir(tmp_path / "out")) == 5
 
 
-def test_a_rerun_redoes_just_the_older_results_whose_numbers_were_wrong(paths, tmp_path, threads):
-    outputs = [Path(x) for x in run_batch(paths[:2], tmp_path / "out", client=threads).output]
-    for output, error in zip(outputs, (1, 1.01), strict=True):
-        older = xr.load_dataset(output)
-        del older.attrs["xprop_batch_revision"]
-        older.assign(M=older.M * error).to_netcdf(output)
+def test_a_rerun_redoes_just_the_older_results_that_were_wrong(
+    paths, tmp_path, threads, monkeypatch
+):
+    def run():
+        return run_batch(paths, tmp_path / "out", client=threads)
+
+    mooring(0).where(lambda ds: ds.time != ds.time[50]).to_netcdf(paths[0])
+    outputs = [Path(x) for x in run().output]
+    errors = [{}, {"M": 1.0}, {"status": 8}, {"depth": 0.5}]
+    for output, error in zip(outputs, errors, strict=True):
+        older = xr.load_dataset(output).assign_attrs(xprop_batch_revision=2, xprop_batch_message="")
+        older = older.drop_vars("bandwidth")  # a later release may add variables
+        older.assign({name: older[name] + x for name, x in error.items()}).to_netcdf(output)
     right = outputs[0].read_bytes()
-    table = run_batch(paths[:2], tmp_path / "out", client=threads)
-    assert table.state.tolist() == ["skipped", "done"]
+    table = run()
+    assert table.state.tolist() == ["skipped", "done", "done", "done"]
     assert outputs[0].read_bytes() == right
-    assert all(map(revision.is_current, outputs))
-    check(table)
+    assert "Interpolated" in table.message[0]
+    check(table.assign(state=["failed", *table.state[1:]]))
+    monkeypatch.delattr(xprop.batch.run._Task, "analyse")
+    pd.testing.assert_frame_equal(run(), table.assign(state="skipped"))
+
+
+def test_code_that_cannot_be_followed_is_redone_with_a_warning(paths, tmp_path, threads):
+    for _ in range(2):
+        with pytest.warns(xprop.DataWarning, match="Every file is redone.*eval"):
+            table = run_batch(paths[0], tmp_path, client=threads, preprocess=lambda z: eval("z"))
+        assert table.state[0] == "done"
+
+
+def test_workers_that_hold_an_older_module_are_not_trusted(paths, tmp_path, monkeypatch):
+    def state():
+        return run_batch(paths[0], tmp_path / "out", client=client, preprocess=tools.cut).state[0]
+
+    monkeypatch.syspath_prepend(tmp_path)
+    (tmp_path / "edited_tools.py").write_text("def cut(z): return z[:150]")
+    tools = importlib.import_module("edited_tools")
+    with connect(1) as client:
+        assert [state(), state()] == ["done", "skipped"]
+        (tmp_path / "edited_tools.py").write_text("def cut(z): return z[:99]")
+        importlib.reload(tools)
+        with pytest.warns(xprop.DataWarning, match="the workers' edited_tools differs"):
+            assert state() == "done"
+        client.run(lambda: bool(importlib.reload(sys.modules["edited_tools"])))
+        assert [state(), state()] == ["done", "skipped"]
+
+
+def test_a_worker_words_its_advice_for_the_caller(paths, tmp_path, threads):
+    def refuse(z):
+        raise xprop.InputError(option(K=8))
+
+    for who, expected in [(Caller(), "K=8"), (Caller(shell=True), "--K 8")]:
+        with answering(who):
+            table = run_batch(paths[0], tmp_path, client=threads, preprocess=refuse)
+        assert table.message[0] == expected

@@ -46,18 +46,22 @@ _READING, _TESTING = _defaults(open.open_currents), _defaults(propriety_test)
 _OPENING = ("dayfirst", "columns", "sheet", "units")
 
 
+def defaults() -> dict[str, Any]:
+    """Each option of a batch, with its default."""
+    return _READING | _TESTING
+
+
 def given_options(options: Mapping[str, Any]) -> dict[str, Any]:
     """The options that differ from their defaults, checked as far as can be without a file."""
-    defaults = _READING | _TESTING
-    check_keywords(options, defaults)
-    full = defaults | dict(options)
+    check_keywords(options, usual := defaults())
+    full = usual | dict(options)
     Request(**{name: full[name] for name in _OPENING})
     if full["resample"] is not None:
         resample_seconds(full["resample"])
     Options(**{name: full[name] for name in _TESTING})
     if full["K"] is not None:
         check_count("K", full["K"], 2)
-    return {name: value for name, value in options.items() if repr(value) != repr(defaults[name])}
+    return {name: value for name, value in options.items() if repr(value) != repr(usual[name])}
 
 
 def analyse_file(

@@ -13,35 +13,45 @@ import xarray as xr
 from xprop.batch import fingerprint
 from xprop.io.write import atomic_write
 
-_REVISION = 2  # raise it with any release that can change the numbers of a test
+_REVISION = 3  # raise it with any release that can change the numbers or the status of a result
 _NAME = "xprop_batch_revision"
 STAMP = {_NAME: _REVISION}
-_COMPARED = ("frequency", "M", "p_value_overall", "n_channels", "n_samples")
 
 
-def is_current(output: Path) -> bool:
-    """Whether this revision made the saved result, or has confirmed it."""
-    with xr.open_dataset(output, engine="netcdf4", decode_cf=False, auto_complex=True) as saved:
-        if saved.attrs.get(_NAME, 1) >= _REVISION:
-            return True
+def current_message(output: Path, attrs: dict[str, str]) -> str | None:
+    """The warnings of a result that this revision made or has confirmed; None for any other."""
+    if int(attrs.get(_NAME, 1)) >= _REVISION:
+        return attrs["xprop_batch_message"]
     with suppress(OSError):
-        return _receipt(output).read_bytes() == _signature(output)
-    return False
+        signature, _, message = _receipt(output).read_bytes().partition(b"\n")
+        if signature == _signature(output):
+            return message.decode(errors="replace")
+    return None
 
 
 def confirm(output: Path, result: xr.Dataset) -> bool:
-    """Whether the saved numbers are those of ``result``. If so, a hidden file beside says so."""
-    with xr.open_dataset(output, engine="netcdf4", decode_cf=False, auto_complex=True) as saved:
-        same = all(
-            name in saved.variables
-            and saved[name].shape == result[name].shape
-            and np.allclose(saved[name], result[name], rtol=1e-5, atol=1e-9, equal_nan=True)
-            for name in _COMPARED
-        )
-    if same:
-        with atomic_write(_receipt(output)) as partial:
-            partial.write_bytes(_signature(output))
-    return same
+    """Whether ``result`` has every value of the saved one. If so, a hidden file beside says so.
+
+    That file also keeps the warnings, since a later release may doubt more.
+    """
+    try:
+        saved = xr.load_dataset(output, engine="netcdf4", auto_complex=True)
+    except (OSError, RuntimeError, ValueError):
+        return False
+    if not all(_agree(old, result.variables.get(name)) for name, old in saved.variables.items()):
+        return False
+    message = result.attrs["xprop_batch_message"].encode(errors="replace")
+    with atomic_write(_receipt(output)) as partial:
+        partial.write_bytes(_signature(output) + b"\n" + message)
+    return True
+
+
+def _agree(old: xr.Variable, new: xr.Variable | None) -> bool:
+    if new is None or old.shape != new.shape or old.attrs.get("units") != new.attrs.get("units"):
+        return False
+    if {old.dtype.kind, new.dtype.kind} <= set("fc"):  # the engines round differently
+        return np.allclose(old, new, rtol=1e-5, atol=1e-9, equal_nan=True)
+    return old.equals(new)
 
 
 def _receipt(output: Path) -> Path:
@@ -49,4 +59,4 @@ def _receipt(output: Path) -> Path:
 
 
 def _signature(output: Path) -> bytes:
-    return f"{_REVISION} {fingerprint.of_contents(output)}\n".encode()
+    return f"{_REVISION} {fingerprint.of_contents(output)}".encode()

@@ -1,38 +1,42 @@
-"""The test over many files on a dask cluster, with a result folder that a rerun completes."""
+"""Many files on a dask cluster, with a result folder that a rerun completes."""
 
 import hashlib
-import logging
 import os
 import re
-import sys
 import threading
 import warnings
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, nullcontext
+from collections.abc import Iterable
+from contextlib import nullcontext
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Unpack
+from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from xprop.batch import fingerprint, revision
-from xprop.batch.one_file import FileKeywords, Preprocess, analyse_file, given_options
-from xprop.errors import InputError, import_extra
+from xprop.batch.cluster import connect, map_files, on_every_worker
+from xprop.batch.one_file import FileKeywords, Preprocess, analyse_file, defaults, given_options
+from xprop.errors import InputError, warn_combined
 from xprop.io.open import check_exists
 from xprop.io.write import atomic_write, remove_partials, write_csv, write_netcdf
-from xprop.pipeline.progress import bar, is_watched
+from xprop.wording import Caller, answering, caller, counted, listed
 
 if TYPE_CHECKING:
     from distributed import Client
 
-_FORMAT = 1  # of the folder, which docs/batch.md describes and every later release must read
+_FORMAT = 1  # of the folder, which docs/format.md describes and every later release must read
 _SUMMARY = "summary.csv"
+_CRASHED = "It crashed its worker. It may be damaged, or too large for the memory."
 # Neither HDF5 nor the capture of warnings is thread-safe, so a process takes one file at a time.
 _ONE_AT_A_TIME = threading.Lock()
 
-_Row = tuple[str, str, float]  # state, message, p_value_overall
+
+class _Row(NamedTuple):
+    state: str
+    message: str
+    p_value_overall: float = np.nan
 
 
 def run_batch(
@@ -89,74 +93,54 @@ def run_batch(
         raise InputError("paths is empty. Give at least one file.")
     if preprocess is not None and not callable(preprocess):
         raise InputError(f"preprocess must be a function of the currents, not {preprocess!r}.")
-    changed = given_options(options)
+    who = Caller(frozenset(defaults()), caller().shell)
+    with answering(who):
+        changed = given_options(options)
     # Workers may have another working directory.
     sources = [_absolute(path) for path in given]
     folder = _absolute(output_dir)
     outputs = {source: folder / _output_name(source) for source in sources}
     _prepare(folder, sources)
 
-    recipe = fingerprint.of_value((preprocess, sorted(changed.items())))
-    task = _Task(preprocess, changed, recipe, overwrite)
     before = {source: _version(output) for source, output in outputs.items()}
-    rows = {}
+    rows: dict[Path, _Row] = {}
     with nullcontext(client) if client else connect(None, most=len(outputs)) as cluster:
+        task = _Task(preprocess, changed, _recipe(cluster, preprocess, changed), overwrite, who)
         # A summary of an earlier run must not outlive the results that it describes.
         (folder / _SUMMARY).unlink(missing_ok=True)
-        _show_progress(0, len(outputs))
-        for source, row in _run(cluster, task, outputs):
+        for source, answer in map_files(cluster, task, outputs):
+            row, output = answer or _Row("failed", _CRASHED), outputs[source]
             # A worker that dies after saving loses the row, and the next one finds the work done.
-            redone = row[0] == "skipped" and _version(outputs[source]) != before[source]
-            rows[source] = ("done", *row[1:]) if redone else row
-            if row[0] == "failed" and outputs[source].is_file():
-                outputs[source].replace(outputs[source].with_suffix(".stale"))
-            _show_progress(len(rows), len(outputs))
+            redone = row.state == "skipped" and _version(output) != before[source]
+            rows[source] = row._replace(state="done") if redone else row
+            if row.state == "failed" and output.is_file():
+                output.replace(output.with_suffix(".stale"))
 
-    table = pd.DataFrame(
-        [rows[s] for s in sources], columns=["state", "message", "p_value_overall"]
-    )
+    remove_partials(folder, {_SUMMARY, *(output.name for output in outputs.values())})
+    table = pd.DataFrame([rows[source] for source in sources])
     saved = [os.path.join(output_dir, outputs[source].name) for source in sources]
     table.insert(0, "path", given)
     table.insert(1, "output", np.where(table["state"] == "failed", "", saved))
     with atomic_write(folder / _SUMMARY) as partial:
         write_csv(table, partial)
-    remove_partials(folder, {_SUMMARY, *(output.name for output in outputs.values())})
     return table
 
 
-@contextmanager
-def connect(
-    jobs: int | None, scheduler: str | None = None, most: int = sys.maxsize
-) -> Iterator["Client"]:
-    """A client of `scheduler`, or else of new processes that only this machine can reach.
-
-    There are `jobs` of them, by default one for each core, and at `most` so many.
-    """
-    import dask.system  # slow to import
-
-    distributed = import_extra("distributed", "cluster")
-    if scheduler:
-        try:
-            client = distributed.Client(scheduler, set_as_default=False)
-        except (OSError, ValueError) as error:
-            raise InputError(f"No dask scheduler answers at {scheduler!r}: {error}") from None
-        with client:
-            yield client
-        return
-    with (
-        # `_run` does the retrying, and more cheaply than by crashing four workers in turn.
-        dask.config.set({"distributed.scheduler.allowed-failures": 0}),
-        distributed.LocalCluster(
-            n_workers=min(jobs or dask.system.CPU_COUNT, most),
-            threads_per_worker=1,
-            host="127.0.0.1",
-            dashboard_address="127.0.0.1:0",
-            scheduler_kwargs={"dashboard": False},
-            silence_logs=logging.CRITICAL,
-        ) as cluster,
-        distributed.Client(cluster, set_as_default=False) as client,
-    ):
-        yield client
+def _recipe(client: "Client", preprocess: Preprocess | None, options: dict[str, Any]) -> str:
+    """The digest of what is done to each file. Warns if it is one that no result can have."""
+    recipe = fingerprint.of_value((preprocess, sorted(options.items())))
+    if recipe.members:
+        theirs = on_every_worker(client, fingerprint.of_members, recipe.members)
+        if theirs - {None, fingerprint.of_members(recipe.members)}:
+            modules = listed(dict.fromkeys(module for module, _ in recipe.members), last="or")
+            recipe = fingerprint.unknown(
+                f"the workers' {modules} differs from the one imported here. After an edit, "
+                "reload the module, and restart any cluster of your own with client.restart()"
+            )
+    if recipe.unknown:
+        lead = "Every file is redone, since there is no telling whether preprocess has changed"
+        warn_combined([f"{lead}: {recipe.unknown}."])
+    return recipe.digest
 
 
 def _absolute(path: str | os.PathLike[str]) -> Path:
@@ -196,92 +180,65 @@ class _Task:
     options: dict[str, Any]
     recipe: str
     overwrite: bool
+    who: Caller
 
     def __call__(self, source: Path, output: Path) -> _Row:
         import dask
 
-        with _ONE_AT_A_TIME, dask.config.set(scheduler="synchronous"):
+        with _ONE_AT_A_TIME, dask.config.set(scheduler="synchronous"), answering(self.who):
             try:
-                check_exists(source)
-                stamp = {
-                    "xprop_batch_format": _FORMAT,
-                    "xprop_batch_input_sha256": fingerprint.of_contents(source),
-                    "xprop_batch_options_sha256": self.recipe,
-                }
-                row = None if self.overwrite else _finished(output, stamp)
-                if row and revision.is_current(output):
-                    return row
-                result = self.analyse(source).assign_attrs(stamp | revision.STAMP)
-                if row and revision.confirm(output, result):
-                    return row
-                with atomic_write(output) as partial:
-                    write_netcdf(result, partial)
-                return _row("done", result)
+                return self.complete(source, output)
             except InputError as error:
-                return "failed", str(error), np.nan
+                return _Row("failed", str(error))
             except (Exception, SystemExit) as error:  # `preprocess` may raise anything
-                return "failed", f"{type(error).__name__}: {error}", np.nan
+                return _Row("failed", f"{type(error).__name__}: {error}")
+
+    def complete(self, source: Path, output: Path) -> _Row:
+        check_exists(source)
+        stamp = {
+            "xprop_batch_format": _FORMAT,
+            "xprop_batch_input_sha256": fingerprint.of_contents(source),
+            "xprop_batch_options_sha256": self.recipe,
+        }
+        saved = None if self.overwrite else _saved(output, stamp)
+        if (
+            saved is not None
+            and (told := revision.current_message(output, saved.attrs)) is not None
+        ):
+            return _row("skipped", saved)._replace(message=told)
+        result = self.analyse(source)
+        result.attrs |= stamp | revision.STAMP
+        if saved is not None and revision.confirm(output, result):
+            return _row("skipped", saved)._replace(message=result.attrs["xprop_batch_message"])
+        with atomic_write(output) as partial:
+            write_netcdf(result, partial)
+        return _row("done", result)
 
     def analyse(self, source: Path) -> xr.Dataset:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", UserWarning)
             result = analyse_file(source, self.preprocess, self.options).compute()
         notes = [str(warning.message) for warning in caught]
-        if (n_records := result["p_value_overall"].size) > 1:
-            notes.append(f"It holds {n_records} records: see p_value_overall in the output.")
+        if (count := result["p_value_overall"].size) > 1:
+            notes.append(f"It holds {counted(count, 'record')}: see p_value_overall in the output.")
         return result.assign_attrs(
             xprop_batch_input=os.fsencode(source).decode(errors="replace"),
             xprop_batch_message=" ".join(dict.fromkeys(notes)),
         )
 
 
-def _finished(output: Path, stamp: dict[str, Any]) -> _Row | None:
-    """The row of a saved result that is readable and up to date."""
+def _saved(output: Path, stamp: dict[str, Any]) -> xr.Dataset | None:
+    """The verdicts and attributes of a saved result, if it is readable and has this stamp."""
     try:
         with xr.open_dataset(output, engine="netcdf4", decode_cf=False, auto_complex=True) as saved:
-            current = all(saved.attrs.get(name) == value for name, value in stamp.items())
-            return _row("skipped", saved) if current else None
+            if all(saved.attrs.get(name) == value for name, value in stamp.items()):
+                return saved[["p_value_overall"]].load()
     except (OSError, RuntimeError, ValueError, KeyError):
-        return None
+        pass
+    return None
 
 
 def _row(state: str, result: xr.Dataset) -> _Row:
     overall = result["p_value_overall"].values
-    return (
-        state,
-        result.attrs["xprop_batch_message"],
-        overall.item() if overall.size == 1 else np.nan,
-    )
-
-
-def _run(client: "Client", task: _Task, outputs: dict[Path, Path]) -> Iterator[tuple[Path, _Row]]:
-    """Give each file's row as it is finished."""
-    distributed = import_extra("distributed", "cluster")
-    futures = client.map(task, list(outputs), list(outputs.values()), key="propriety", pure=False)
-    sources, suspects = dict(zip(futures, outputs, strict=True)), []
-    try:
-        for future in distributed.as_completed(futures, loop=client.loop):
-            try:
-                yield sources[future], future.result()
-            except distributed.KilledWorker:
-                suspects.append(sources[future])
-            future.release()  # or the death of its worker would have it computed again
-    finally:
-        client.cancel(futures)
-
-    # A dying worker takes its queue with it. Only a file that also kills one alone is to blame.
-    for source in suspects:
-        try:
-            yield source, client.submit(task, source, outputs[source], pure=False).result()
-        except distributed.KilledWorker:
-            message = "It crashed its worker. It may be damaged, or too large for the memory."
-            yield source, ("failed", message, np.nan)
-
-
-def _show_progress(done: int, total: int) -> None:
-    """Redraw a bar on a terminal or in a notebook. A log gets a line for each tenth."""
-    line = f"{bar(done / total)} {done}/{total} files"
-    if is_watched():
-        print(f"\r{line}", end="\n" * (done == total), file=sys.stderr, flush=True)
-    elif done and 10 * done // total > 10 * (done - 1) // total:
-        print(line, file=sys.stderr, flush=True)
+    verdict = overall.item() if overall.size == 1 else np.nan
+    return _Row(state, result.attrs["xprop_batch_message"], verdict)

@@ -4,6 +4,7 @@ Importing this module compiles it, or loads it from numba's cache.
 """
 
 import functools
+from contextlib import suppress
 from typing import Any
 
 import numba
@@ -209,10 +210,20 @@ _INPUT = types.Array(types.complex128, 4, "A", readonly=True)
 _SIGNATURE = types.void(
     _INPUT, _INPUT, types.uintp[:, ::1], *[types.float64[:, :, :, ::1]] * 5, types.float64[:, ::1]
 )
-try:
-    run = _jit(_SIGNATURE, cache=True)(_run)
-except (RuntimeError, OSError):  # there is nowhere to write the cache
-    run = _jit(_SIGNATURE)(_run)
+
+
+def _compile() -> Any:
+    """Load `_run` from numba's cache, or else compile it."""
+    with suppress(Exception):  # unpickling a damaged cache can raise anything
+        return _jit(_SIGNATURE, cache=True)(_run)
+    try:
+        _jit(cache=True)(_run).recompile()  # with no signature yet, this only empties the cache
+        return _jit(_SIGNATURE, cache=True)(_run)
+    except (RuntimeError, OSError):  # there is nowhere to write it
+        return _jit(_SIGNATURE)(_run)
+
+
+run = _compile()
 
 
 def _work_array(columns: int, rows: int) -> FloatArray:
