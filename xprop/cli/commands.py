@@ -100,7 +100,7 @@ def assess_file(file: Path, output: Path | None, plot: Path | None, **options: A
         data, source, options = _read(assess, file, options)
         read = len(notes)
         assessment = assess(data, **options)
-    told = " ".join([*notes[:read], assessment.attrs["notes"]]).strip()
+    told = "\n".join([*notes[:read], assessment.attrs["notes"]]).strip()
     assessment.attrs |= {"source": source, "notes": told, **provenance}
     text = summary(assessment)
     save(assessment, output, plot)
