@@ -7,6 +7,7 @@ import xarray as xr
 from matlab_files import datenum, save_5, save_7_3
 
 from xprop import DataWarning, InputError, open_currents
+from xprop.ingest.coordinates import vertical_dim
 
 TIME = pd.date_range("2021-03-11", periods=24, freq="3h")
 NUM, DEPTH = datenum(TIME), np.array([10.0, 20, 40])
@@ -137,3 +138,69 @@ def test_the_bravo_mooring(real_data, recwarn):
     np.testing.assert_allclose(z, (ds.u + 1j * ds.v).transpose("time", "depth"))
     for name in "time", "depth", "lat", "lon":
         np.testing.assert_array_equal(z[name], ds[name])
+
+
+@pytest.mark.parametrize(
+    ("beside", "dim"),
+    [
+        ({"lat": [41.0, 44, 47]}, "mooring"),
+        ({"lat": [41.0, 41, 41], "lon": [3.0, 3.001, 3.002]}, "mooring"),
+        ({"lat": [41.0, 44, 47], "depth": DEPTH}, "mooring"),
+        ({"lon": np.add.outer(np.arange(24) / 100, [3, 5, 7])}, "mooring"),
+        ({"lat": [41.0, 41.001, 41.002], "depth": DEPTH}, "depth"),
+        ({"lat": [41.0, 41, 41]}, "bin"),
+    ],
+)
+def test_columns_with_positions_of_their_own_are_moorings(read, beside, dim):
+    z = read({"time": NUM, "u": U, "v": V} | {k: np.array(x) for k, x in beside.items()})
+    assert z.dims == ("time", dim)
+    assert vertical_dim(z, "time") == (None if dim == "mooring" else dim)
+    assert ("depth" in z.coords) == ("depth" in beside)
+
+
+@pytest.mark.parametrize("form", ["{}grid", "{}_lp", "adcp_{}"])
+def test_the_depths_that_are_named_as_the_currents_are(read, form):
+    u, v, z = map(form.format, "uvz")
+    found = read({"time": NUM, u: U, v: V, z: DEPTH, "depth": DEPTH + 7}, u=u, v=v)
+    np.testing.assert_array_equal(found[vertical_dim(found, "time")], DEPTH)
+
+
+def test_a_third_component_is_no_depth(read):
+    check(read({"time": NUM, "vx": U[:, 0], "vy": V[:, 0], "vz": 50 * T[:, 0]}), Z[:, 0])
+
+
+def test_whole_numbers_stored_as_bytes(tmp_path):
+    degrees = np.random.default_rng(0).integers(4, 20, 24).astype("u1")
+    scipy.io.savemat(tmp_path / "a.mat", {"t": degrees, **ONE})
+    assert "time" not in open_currents(tmp_path / "a.mat").coords
+
+
+@pytest.mark.parametrize("hours", [1, 2, 4])
+def test_day_numbers_in_single_precision(read, hours):
+    """They are multiples of 1.5 h, which holds a step of 3 h exactly."""
+    check(read({"time": NUM.astype("f4"), **ONE}), Z[:, 0])
+    coarse = np.float32(NUM[0] + np.arange(24) * hours / 24)
+    with pytest.raises(InputError, match="'time' is in single precision"):
+        read({"time": coarse, **ONE})
+    with pytest.raises(InputError, match="'time' is in single precision"):
+        read({"x": np.float32([coarse, *ONE.values()]).T}, columns=["time", "u", "v"])
+
+
+def test_a_dim_that_names_nothing_does_not_lose_the_time(read):
+    check(read({"mtime": NUM, **ONE}, dim="time"), Z[:, 0])
+    with pytest.raises(InputError, match=r"dim='mtme' names no array.*'mtime'"):
+        read({"mtime": NUM, **ONE}, dim="mtme")
+
+
+def test_dayfirst_is_used_or_reported(read):
+    written = np.array(TIME.strftime("%d/%m/%Y %H:%M"), "U")
+    check(read({"d": written, **ONE}, dayfirst=True), Z[:, 0])
+    with pytest.warns(DataWarning, match="dayfirst=True had no effect"):
+        read({"time": NUM, **ONE}, dayfirst=True)
+
+
+def test_a_list_that_is_cut_short_says_so(read):
+    with pytest.raises(InputError, match="and 11 more"):
+        read({f"a{i}": T[:, 0] for i in range(40)})
+    with pytest.raises(InputError, match="or 3 more"):
+        read({"m": [{"time": NUM, **ONE}] * 10})

@@ -1,6 +1,7 @@
 import gzip
 import io
 import os
+import sys
 
 import netCDF4
 import numpy as np
@@ -9,9 +10,10 @@ import pytest
 import xarray as xr
 
 from xprop.analysis.records.currents import currents
-from xprop.errors import InputError
+from xprop.errors import DataWarning, InputError
 from xprop.io.netcdf import declared_size
 from xprop.io.open import open_currents
+from xprop.wording import Caller, answering
 
 U, V = np.random.default_rng(1).normal(size=(2, 40, 3))
 MOORING = xr.Dataset(
@@ -119,7 +121,15 @@ def test_an_unreadable_file(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "option", [{"dayfirst": "no"}, {"columns": "time,u,v"}, {"units": 1}, {"sheet": 1.0}]
+    "option",
+    [
+        {"dayfirst": "no"},
+        {"columns": "time,u,v"},
+        {"units": 1},
+        {"units": "m"},
+        {"u": 3},
+        {"sheet": 1.0},
+    ],
 )
 def test_arguments_of_the_wrong_type(option):
     with pytest.raises(InputError, match=f"{next(iter(option))} must"):
@@ -132,3 +142,52 @@ def test_arguments_of_the_wrong_type(option):
 def test_real_files_open_as_in_xarray(real_data, name, recwarn):
     expected = xr.load_dataset(real_data / name, decode_timedelta=False)
     xr.testing.assert_equal(open_currents(real_data / name), currents(expected))
+
+
+def test_a_locked_file_is_not_called_damaged(tmp_path):
+    fcntl = pytest.importorskip("fcntl")
+    if "HDF5_USE_FILE_LOCKING" in os.environ:
+        pytest.skip("HDF5 may not look for locks")
+    MOORING.to_netcdf(path := tmp_path / "a.nc")
+    with path.open("rb") as writer:
+        fcntl.flock(writer, fcntl.LOCK_EX)
+        with pytest.raises(InputError, match="It is locked"):
+            open_currents(path)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems have no such names")
+def test_a_name_that_netcdf_cannot_take_is_not_called_damage(tmp_path):
+    MOORING.to_netcdf(path := tmp_path / "a.nc")
+    with pytest.raises(InputError, match=r"is sound.*plain letters"):
+        open_currents(path.rename(tmp_path / os.fsdecode(b"troms\xf8.nc")))
+
+
+def test_a_store_that_xarray_did_not_write_is_not_called_damaged(tmp_path):
+    import zarr
+
+    zarr.save_group(str(tmp_path / "store"), u=U, v=V)
+    with pytest.raises(InputError, match="do not name their dimensions"):
+        open_currents(tmp_path / "store")
+
+
+def test_arguments_that_the_file_overrules_are_reported(tmp_path):
+    MOORING.assign({k: x.assign_attrs(units="m/s") for k, x in MOORING.items()}).to_netcdf(
+        tmp_path / "a.nc"
+    )
+    with pytest.warns(DataWarning, match="dayfirst=True had no effect.*units='cm/s' was not"):
+        z = open_currents(tmp_path / "a.nc", units="cm/s", dayfirst=True)
+    np.testing.assert_array_equal(z, U + 1j * V)
+
+
+@pytest.mark.parametrize(
+    ("content", "advice"),
+    [
+        (b"PAR1", "save the DataFrame as CSV"),
+        (b"1,2,3\n4,5,6\n", "--columns time,depth,u,v"),
+        (b"date,u,v\n1/2/2024,1,2\n", "--dayfirst or --no-dayfirst"),
+    ],
+)
+def test_advice_for_the_shell(tmp_path, content, advice):
+    (tmp_path / "a").write_bytes(content)
+    with answering(Caller(shell=True)), pytest.raises(InputError, match=advice):
+        open_currents(tmp_path / "a")

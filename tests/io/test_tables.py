@@ -307,7 +307,9 @@ def test_columns_replace_a_header(read):
 
 def test_units_fill_in_but_do_not_overrule(read):
     check(read(long(header="time,depth,u,v"), units="cm/s"))
-    check(read(long(), units="knots"))
+    check(read(long(), units="cm s-1"))
+    with pytest.warns(DataWarning, match="units='knots' was not applied.*'cm/s'"):
+        check(read(long(), units="knots"))
 
 
 def test_a_table_with_no_time(read):

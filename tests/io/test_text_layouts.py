@@ -216,7 +216,7 @@ def test_a_time_written_once_for_all_depths(read):
 
 @pytest.mark.parametrize(
     ("form", "dayfirst"),
-    [("%d/%m/%y", True), ("%m/%d/%y", False), ("%d-%b-%y", None), ("%y/%m/%d", None), ("%F", True)],
+    [("%d/%m/%y", True), ("%m/%d/%y", False), ("%d-%b-%y", None), ("%y/%m/%d", None), ("%F", None)],
 )
 def test_monthly_dates_with_short_years(read, form, dayfirst):
     months = pd.date_range("2015", periods=24, freq="MS")
@@ -304,3 +304,23 @@ def test_depths_are_needed(read):
     assert read("time,depth,u,v", *rows("{t},5 m,0,0\n{t},20 m,{u},{v}")).depth[1] == 20
     with pytest.raises(InputError, match="'top' in column 'depth'"):
         read("time,depth,u,v", *rows("{t},top,0,0\n{t},deep,{u},{v}"))
+
+
+@pytest.mark.parametrize("form", ["%F %T", "%d-%b-%Y %T", "%Y%m%d%H%M"])
+def test_a_dayfirst_that_settles_nothing_is_reported(read, form):
+    with pytest.warns(DataWarning, match="dayfirst=False had no effect"):
+        check(read("time,u,v", *rows(f"{{t:{form}}},{{u}},{{v}}"), dayfirst=False))
+
+
+def test_a_row_of_units_above_the_header(read):
+    body = ["03/13/2031 00:00,10,20", "03/13/2031 01:00,30,40"]
+    np.testing.assert_allclose(read("m/d/y,cm/s,cm/s", "time,u,v", *body), [0.1 + 0.2j, 0.3 + 0.4j])
+    with pytest.raises(InputError, match="'first'"):
+        read("m/d/y,cm/s,cm/s", "stamp,first,second", *body)
+
+
+def test_rows_that_begin_as_comments_are_reported(read):
+    table = [row for name in ("#1", "B", "C") for row in rows(name + ",{t},{u},{v}")]
+    with pytest.warns(DataWarning, match="Left out .* rows marked as a comment, such as '#1,"):
+        read("station,time,u,v", *table)
+    assert read("station,time,u,v", *(x.replace("#1", '"#1"') for x in table)).sizes["station"] == 3

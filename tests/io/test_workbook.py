@@ -8,7 +8,7 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from xprop import InputError, open_currents
+from xprop import DataWarning, InputError, open_currents
 
 TIME = pd.date_range("2021-03-01 22:00", periods=12, freq="20min")
 U, V = np.random.default_rng(0).normal(0, 0.2, (2, 12)).round(3)
@@ -68,7 +68,7 @@ def test_the_sheet_with_the_currents_is_found(save):
 
 def test_several_sheets_are_a_choice(save):
     path = save(top=TABLE[:5], deep=TABLE)
-    with pytest.raises(InputError, match=r"\['top', 'deep'\].*sheet='top'"):
+    with pytest.raises(InputError, match=r"'top' or 'deep'.*sheet='top'"):
         open_currents(path)
     for sheet in "deep", 2, "2":
         check(open_currents(path, sheet=sheet))
@@ -109,3 +109,77 @@ def test_the_extra_is_named(save, monkeypatch):
     monkeypatch.setitem(sys.modules, "openpyxl", None)
     with pytest.raises(ImportError, match=r"\[formats\]"):
         open_currents(path)
+
+
+def rewrite(path, old, new):
+    with zipfile.ZipFile(path) as a, zipfile.ZipFile(path.with_name("b"), "w") as b:
+        for name in a.namelist():
+            b.writestr(name, re.sub(old, new, a.read(name)))
+    return path.with_name("b")
+
+
+@pytest.mark.parametrize("indent", [[], [None]])
+def test_a_cell_that_begins_as_a_comment_does(save, indent):
+    rows = [[*indent, name, *row] for name in ("#1", "*2", "C") for row in ROWS]
+    z = open_currents(
+        save(a=[["# laid in 2021"], [*indent, "station", *TABLE[0]], *rows, ["# end"]])
+    )
+    check(z.sel(station="#1"))
+    assert z.sizes["station"] == 3
+
+
+HOURS = np.arange(12) * 6 + 6
+NEW_YEAR = datetime.date(2021, 1, 1)
+
+
+def save_clock(save, days, hours, form="hh:mm"):
+    dates = [NEW_YEAR + datetime.timedelta(int(n)) for n in days]
+    path = save(a=[["date", *TABLE[0]], *zip(dates, hours / 24, U, V, strict=True)])
+    with path.open("rb") as file:
+        book = openpyxl.load_workbook(file)
+    for cell in book["a"]["B"][1:]:
+        cell.number_format = form
+    book.save(path)
+    return path
+
+
+@pytest.mark.parametrize("form", ["hh:mm", "[h]:mm:ss", "[$-en-US]h:mm AM/PM"])
+@pytest.mark.parametrize(
+    ("days", "hours"),
+    [((HOURS - 1) // 24, (HOURS - 1) % 24 + 1), (HOURS // 24, HOURS), (0 * HOURS, HOURS)],
+    ids=["24:00", "filled down", "one date"],
+)
+def test_times_that_reach_a_day(save, days, hours, form):
+    z = open_currents(save_clock(save, days, hours, form))
+    np.testing.assert_array_equal(z.time, pd.date_range("2021-01-01 06:00", periods=12, freq="6h"))
+
+
+def test_times_past_a_day_that_the_dates_contradict(save):
+    with pytest.raises(InputError, match="'time' runs past 24:00"):
+        open_currents(save_clock(save, HOURS // 48, HOURS))
+
+
+@pytest.mark.parametrize("saved", [b"<v/>", b"<v>0</v>"], ids=["openpyxl", "XlsxWriter"])
+def test_formulas_that_were_never_calculated(save, saved):
+    def read(rows):
+        return open_currents(rewrite(save(a=rows), rb"<v ?/>|<v></v>", saved))
+
+    with pytest.raises(InputError, match="1 formula with no saved value, from row 6"):
+        read([*TABLE[:5], [TIME[4], "=1/10", 0], *ROWS[5:]])
+    with pytest.warns(DataWarning, match="12 formulas"):
+        check(read([[*TABLE[0], "other"], *([*row, "=1+1"] for row in ROWS)]))
+
+
+def test_formulas_that_were_calculated(save):
+    path = save(a=[*TABLE[:5], [TIME[4], "=1/10", 0], *ROWS[5:]])
+    assert open_currents(rewrite(path, rb"<v ?/>|<v></v>", b"<v>0.1</v>"))[4] == 0.1
+    assert open_currents(rewrite(path, rb'"B6"><f>', b'"B6" t="str"><f>'))[4].isnull()
+
+
+def test_the_strict_format_is_named(save):
+    usual, strict = (
+        b"schemas.openxmlformats.org/spreadsheetml/2006",
+        b"purl.oclc.org/ooxml/spreadsheetml",
+    )
+    with pytest.raises(InputError, match=r"Strict Open XML.*Save it"):
+        open_currents(rewrite(save(a=TABLE), usual, strict))

@@ -3,9 +3,8 @@
 import gzip
 import os
 import re
-import zlib
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,12 +13,14 @@ import xarray as xr
 from xprop.errors import InputError, warn_combined
 from xprop.ingest.currents import read_currents
 from xprop.ingest.find_velocity import find_source
-from xprop.ingest.units import units_of
+from xprop.ingest.units import metres_per_second, units_of
 from xprop.io import netcdf
 from xprop.io.matlab.to_dataset import read_matlab
-from xprop.io.request import Request, check_stream, damaged
+from xprop.io.request import Request, check_stream, suspecting_damage
 from xprop.io.tables.text import decode, read_text
 from xprop.io.tables.workbook import read_workbook
+from xprop.io.ways_out import hand_over
+from xprop.wording import either, option, public
 
 NAMES = ("dim", "u", "v", "speed", "direction")  # the arguments of `currents` that name something
 NOTES = "xprop_notes"  # in a Dataset's encoding: what was changed in reading it
@@ -27,6 +28,7 @@ NOTES = "xprop_notes"  # in a Dataset's encoding: what was changed in reading it
 Loaded = tuple[xr.Dataset, list[str]]
 
 
+@public
 def open_currents(
     path: str | os.PathLike[str],
     dim: str | None = None,
@@ -60,10 +62,12 @@ def open_currents(
     sheet : str or int, optional
         The name of a workbook's sheet, or its position from 0. Needed if several hold currents.
     units : str, optional
-        The units of velocities for which the file gives none, such as ``"cm/s"``.
+        The units of velocities for which the file gives none, such as ``"cm/s"``. If the file
+        gives others, they prevail, with a warning.
     u, v, speed, direction, dt, resample, qc
         As for `currents`. In a wide table, ``u="east"`` names ``east_10m``, ``east_20m``, …. In a
-        MATLAB file, ``u="adcp.east"`` names a field of a struct.
+        MATLAB file, ``u="adcp.east"`` names a field of a struct, and in a netCDF file,
+        ``u="/adcp/east"`` a variable of a group.
 
     Returns
     -------
@@ -79,7 +83,7 @@ def open_currents(
     Warns
     -----
     DataWarning
-        If values were masked or left out.
+        If values were masked or left out, or `dayfirst` or `units` had no effect.
 
     Examples
     --------
@@ -99,7 +103,7 @@ def open_currents(
 def file_currents(ds: xr.Dataset, **options: Any) -> xr.DataArray:
     """`currents` of what `open_dataset` gave, with one warning for both."""
     try:
-        series = read_currents(ds, **options)
+        series = read_currents(ds, **local_names(ds, options))
     except InputError as error:  # its reader has a path, and no Dataset to pass
         raise InputError(str(error).replace(".currents(...", ".open_currents(...")) from None
     warn_combined([*ds.encoding[NOTES], *series.notes])
@@ -121,18 +125,44 @@ def open_dataset(
     with _blaming(path):
         kind = _ZARR if path.is_dir() else _format_of(_first_bytes(path), request)
         if isinstance(kind.read, str):
-            raise InputError(f"It is {kind.name}, which xprop does not read. {kind.read}")
-        for option, value in ("columns", columns), ("sheet", sheet):
-            if value is not None and option not in kind.takes:
-                raise InputError(f"It is {kind.name}, which has no {option}. Leave {option}= out.")
+            way_in = kind.read.format(frame=hand_over(), dataset=hand_over("Dataset"))
+            raise InputError(f"It is {kind.name}, which xprop does not read. {way_in}")
+        for name, value in ("columns", columns), ("sheet", sheet):
+            if value is not None and name not in kind.takes:
+                raise InputError(
+                    f"It is {kind.name}, which has no {name}. Leave {option(name)} out."
+                )
         ds, notes = kind.read(path, request)
+    if "dayfirst" not in kind.takes:
+        notes += request.dayfirst_unused()
     if units is not None:
-        source = find_source(ds, *request.velocities)
-        for name in source.names[: 1 if source.form == "polar" else 2]:
-            if units_of(ds.variables[name]) is None:
-                ds.variables[name].attrs["units"] = units
+        notes += _give_units(ds, units, local_names(ds, request.named))
     ds.encoding[NOTES] = notes
     return ds
+
+
+def local_names(ds: xr.Dataset, options: Mapping[str, Any]) -> dict[str, Any]:
+    """`options`, with each path such as "/adcp/u" as the name that the variable has in `ds`.
+
+    It is not renamed to its path, since its name may tell its flags and its north.
+    """
+    paths = {key: x for key, x in options.items() if key in NAMES and x not in ds.variables}
+    names = {key: str(path).rpartition("/")[2] for key, path in paths.items()}
+    return {**options, **{key: x for key, x in names.items() if x in ds.variables}}
+
+
+def _give_units(ds: xr.Dataset, units: str, names: Mapping[str, str]) -> list[str]:
+    """Set the units of the velocities that state none, with a note if one states others."""
+    source, notes = find_source(ds, *Request(named=names).velocities), []
+    for name in source.names[: 1 if source.form == "polar" else 2]:
+        if (stated := units_of(ds.variables[name])) is None:
+            ds.variables[name].attrs["units"] = units
+        elif metres_per_second(stated) != metres_per_second(units):
+            notes.append(
+                f"{option(units=units)} was not applied: the file states {stated!r}, which "
+                "prevails. If the file is wrong, correct its units."
+            )
+    return notes
 
 
 def check_exists(name: str | os.PathLike[str]) -> Path:
@@ -159,6 +189,9 @@ def _blaming(path: Path) -> Iterator[None]:
         raise InputError(f"Cannot read {str(path)!r}. {error}") from error.__cause__
     except OSError as error:
         raise InputError(f"Cannot read {str(path)!r}. {error.strerror or error}.") from None
+    except MemoryError:
+        way_in = either("Open it with xarray and dask.", "Save a part of it with xarray.")
+        raise InputError(f"{str(path)!r} does not fit in memory. {way_in}") from None
 
 
 class Format(NamedTuple):
@@ -191,51 +224,34 @@ def _read_text(path: Path, request: Request) -> Loaded:
 
 
 def _read_gzip(path: Path, request: Request) -> Loaded:
-    try:
+    with suspecting_damage("a gzipped file"):
         if (kind := _format_of(_first_bytes(path, gzip.open), request)) is not _TEXT:
             raise InputError(f"It is {kind.name}, compressed. Unpack it first, with gunzip.")
         with gzip.open(path) as file:
             check_stream(file, "pandas.read_csv")  # the size that gzip records wraps at 4 GiB
-            return read_text(decode(file.read()), request)
-    except (EOFError, zlib.error, gzip.BadGzipFile) as error:
-        raise damaged(error) from None
+            text = decode(file.read())
+    return read_text(text, request)
 
 
-def _read_netcdf3(path: Path, request: Request) -> Loaded:
-    size, whole = path.stat().st_size, False
-    with path.open("rb") as file, suppress(EOFError, LookupError, OverflowError, ValueError):
-        whole = size >= netcdf.declared_size(file)
-    if not whole:
-        raise damaged(f"its header describes more than its {size:,} bytes hold")
-    return _read_netcdf(path, request)
+def _by_way_of(library: str) -> str:
+    return f"Read it with {library}, and {{frame}}."
 
 
-def _read_netcdf(path: Path, request: Request) -> Loaded:
-    return netcdf.load(path, any(request.velocities), engine="netcdf4", auto_complex=True), []
-
-
-def _read_zarr(path: Path, request: Request) -> Loaded:
-    return netcdf.load(path, any(request.velocities), engine="zarr", consolidated=False), []
-
-
-def _by_way_of(library: str, result: str = "DataFrame") -> str:
-    return f"Read it with {library}, and pass the {result} to xprop.currents."
-
-
-_DOLFYN = _by_way_of("MHKiT's dolfyn.read", "Dataset, rotated to earth coordinates,")
+_DOLFYN = "Read it with MHKiT's dolfyn.read, rotate it to earth coordinates, and {dataset}."
+_TABLE = ("columns", "dayfirst")
 _MAT = rb"MATLAB \d\.\d MAT|.{124}(\0[\1\2]IM|[\1\2]\0MI)"
 _FORMATS = (
-    Format(rb"CDF[\1\2\5]", "a netCDF file", _read_netcdf3),
-    Format(rb"\x89HDF", "a netCDF file", _read_netcdf),  # HDF5 notices when it is cut short
-    Format(_MAT, "a MATLAB file", read_matlab, ("columns",)),
-    Format(rb"PK\x03\x04", "a zip archive or a spreadsheet", read_workbook, ("columns", "sheet")),
-    Format(rb"\x1f\x8b", "a gzipped file", _read_gzip, ("columns",)),
+    Format(rb"CDF[\1\2\5]", "a netCDF file", netcdf.read_netcdf3),
+    Format(rb"\x89HDF", "a netCDF file", netcdf.read_netcdf),
+    Format(_MAT, "a MATLAB file", read_matlab, _TABLE),
+    Format(rb"PK\x03\x04", "a zip archive or a spreadsheet", read_workbook, (*_TABLE, "sheet")),
+    Format(rb"\x1f\x8b", "a gzipped file", _read_gzip, _TABLE),
     Format(rb"\x7f[\x7f\x79]", "a raw file of a Teledyne RDI instrument", _DOLFYN),
     Format(rb"\xa5[\5\n\x0c]", "a raw file of a Nortek instrument", _DOLFYN),
     Format(rb"\xd0\xcf\x11\xe0", "an older Office file", _by_way_of("pandas.read_excel")),
     Format(rb"PAR1", "a Parquet file", _by_way_of("pandas.read_parquet")),
     Format(rb"SQLite format", "an SQLite database", _by_way_of("pandas.read_sql")),
-    Format(rb"GRIB", "a GRIB file", _by_way_of("cfgrib", "Dataset")),
+    Format(rb"GRIB", "a GRIB file", "Read it with cfgrib, and {dataset}."),
     Format(rb"BZh\d|\xfd7zXZ", "compressed with bzip2 or xz", "Unpack it first."),
     Format(rb"%PDF", "a PDF document", "Ask its authors for the data."),
     Format(rb"version https://git-lfs", "a Git LFS pointer", "Fetch the data with git lfs pull."),
@@ -245,11 +261,11 @@ _MARKUP = (
     Format(rb"\s*<", "a web page or XML", _by_way_of("pandas.read_html or pandas.read_xml")),
     Format(rb"\s*(\[\s*)?\{", "JSON", _by_way_of("pandas.read_json")),
 )
-_ZARR = Format(b"", "a Zarr store", _read_zarr)
-_TEXT = Format(b"", "a text file", _read_text, ("columns",))
+_ZARR = Format(b"", "a Zarr store", netcdf.read_zarr)
+_TEXT = Format(b"", "a text file", _read_text, _TABLE)
 _BINARY = Format(
     b"",
     "a binary file",
     "If an instrument wrote it, export a table with the maker's software, or read it with a "
-    "library such as MHKiT's dolfyn, and pass the Dataset or DataFrame to xprop.currents.",
+    "library such as MHKiT's dolfyn, and {frame}.",
 )

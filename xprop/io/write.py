@@ -2,8 +2,9 @@
 
 import os
 import secrets
+import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import numpy as np
@@ -13,13 +14,21 @@ import xarray as xr
 
 @contextmanager
 def atomic_write(path: Path) -> Iterator[Path]:
-    """Give a hidden name to write to, which becomes `path` only if the block succeeds."""
+    """Give a hidden name to write to, which becomes `path` only if the block succeeds.
+
+    As in any other write, a link is followed, and a file that is replaced keeps its permissions.
+    """
+    path = Path(os.path.realpath(path))
+    if path.exists() and not path.is_file():
+        raise OSError(f"Cannot write {str(path)!r}, which is a folder or a device. Name a file.")
     partial = path.with_name(f".{path.name}.{secrets.token_hex(4)}.partial")
     try:
         yield partial
         # Without this, a power cut can keep the new name and lose the contents.
         with partial.open("r+b") as file:
             os.fsync(file.fileno())
+        with suppress(OSError):  # there is none, or the disk has no permissions
+            shutil.copymode(path, partial)
         partial.replace(path)
     finally:
         partial.unlink(missing_ok=True)
@@ -45,6 +54,8 @@ def write_netcdf(result: xr.Dataset | xr.DataTree, path: Path) -> None:
         stored.to_netcdf(path, engine="netcdf4")
     except RuntimeError as error:  # how the netCDF library reports a full disk, among others
         raise OSError(f"Cannot write netCDF in {str(path.parent)!r}: {error}.") from None
+    except UnicodeEncodeError as error:
+        raise OSError(f"netCDF takes only UTF-8, which {error.object!r:.200} is not.") from None
 
 
 def _as_cf(result: xr.Dataset) -> xr.Dataset:

@@ -13,8 +13,8 @@ from typing import Any, BinaryIO, Literal
 import numpy as np
 import scipy
 
-from xprop.errors import InputError, import_extra
-from xprop.io.request import check_unpacked, damaged
+from xprop.errors import import_extra
+from xprop.io.request import check_unpacked, suspecting_damage
 
 # None stands for an object, such as a datetime or a table, whose layout is not published.
 Found = Iterator[tuple[str, np.ndarray | None]]
@@ -23,16 +23,20 @@ _COMPRESSED = 15  # miCOMPRESSED
 
 def read_arrays(path: Path) -> dict[str, np.ndarray | None]:
     """Numbers and text, without their dimensions of length 1. Structs and cells are opened."""
-    try:
-        with path.open("rb") as file, warnings.catch_warnings(action="ignore"):
-            header = file.read(128)
-            is_hdf5 = header[124:] in (b"\0\2IM", b"\2\0MI") or header.startswith(b"MATLAB 7.3")
-            found = _version_7_3(file) if is_hdf5 else _version_5(file, header)
-            return {name: None if x is None else x.squeeze() for name, x in found}
-    except (InputError, ImportError, PermissionError):
-        raise
-    except Exception as error:  # the libraries have no one error for a damaged file
-        raise damaged(f"as a MATLAB file: {error}") from error
+    with (
+        suspecting_damage("a MATLAB file"),
+        warnings.catch_warnings(action="ignore"),
+        path.open("rb") as file,
+    ):
+        header = file.read(128)
+        is_hdf5 = header[124:] in (b"\0\2IM", b"\2\0MI") or header.startswith(b"MATLAB 7.3")
+        found = _version_7_3(file) if is_hdf5 else _version_5(file, header)
+        return {name: None if x is None else _plain(x.squeeze()) for name, x in found}
+
+
+def _plain(x: np.ndarray) -> np.ndarray:
+    """MATLAB stores whole numbers in the smallest type, in which their differences would wrap."""
+    return x.astype(float) if x.dtype.kind in "iu" and x.ndim <= 1 else x
 
 
 def _version_5(file: BinaryIO, header: bytes) -> Found:
@@ -114,7 +118,8 @@ def _values(stored: np.ndarray, is_text: bool) -> np.ndarray:
 
 def _numbered(name: str, form: str, elements: np.ndarray) -> list[tuple[str, Any]]:
     """Each element with its name in MATLAB, which counts from 1. A lone one needs no number."""
-    return [(name + form.format(i) * (len(elements) > 1), x) for i, x in enumerate(elements, 1)]
+    several = len(elements) > 1
+    return [(name + form.format(i) if several else name, x) for i, x in enumerate(elements, 1)]
 
 
 def _gathered(name: str, cells: list[tuple[str, np.ndarray | None]]) -> Found:

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Hashable
 from contextlib import suppress
-from dataclasses import replace
+from os.path import commonprefix
 from pathlib import Path
 
 import numpy as np
@@ -21,15 +21,18 @@ from xprop.io.tables.cells import mask_fills
 from xprop.io.tables.column import Column
 from xprop.io.tables.dates import DATE, parse_dates
 from xprop.io.tables.headers import time_parts
-from xprop.io.tables.time_columns import advances, read_time
+from xprop.io.tables.time_columns import advances, ignores_dayfirst, read_time, stated_zone
 from xprop.io.tables.to_dataset import SMALLEST_FILL, to_dataset
+from xprop.io.ways_out import hand_over, quoted
+from xprop.wording import listed, option
 
 Arrays = dict[str, np.ndarray]
 _DAYS = re.compile(r"jd|jday|julian(_?day)?|dday|yd|yday|year_?day|doy|days", re.I)
 _OBJECTS = (
     "MATLAB's datetime, table and timetable objects cannot be read: save plain arrays, with "
-    "datenum for the time, or pass a DataFrame to xprop.currents."
+    "datenum for the time."
 )
+_ONE_MOORING = 0.01  # degrees, about a kilometre: how far apart a line's instruments can lean
 
 
 def read_matlab(path: Path, request: Request) -> tuple[xr.Dataset, list[str]]:
@@ -45,6 +48,7 @@ def read_matlab(path: Path, request: Request) -> tuple[xr.Dataset, list[str]]:
     if request.columns:
         return _read_matrix(arrays, request)
     struct, source = _find_currents(arrays, request, has_objects)
+    arrays = _without_affix(arrays, struct, source)
     near = _around(arrays, struct)
     shape = near[str(source.names[0])].shape
     time, notes = _find_time(arrays, struct, shape, request), []
@@ -64,6 +68,8 @@ def read_matlab(path: Path, request: Request) -> tuple[xr.Dataset, list[str]]:
         wanted = name in source.names or not (x.dtype.kind == "U" or _called_time(name) or clashes)
         if wanted and len(set(x.shape)) == x.ndim and set(x.shape) <= set(dims):
             ds[name] = [dims[n] for n in x.shape], x, _units(arrays, struct, name, source)
+            if x.ndim == 1 and dims[x.size] == "mooring" and _is_vertical(name):
+                ds = ds.set_coords(name)
     for name in map(str, source.names):
         smallest = (
             SMALLEST_FILL["direction"] if source == Source("polar", (source.names[0], name)) else 0
@@ -75,7 +81,12 @@ def read_matlab(path: Path, request: Request) -> tuple[xr.Dataset, list[str]]:
         ds.coords[request.named.get("dim", "time")] = _as_time(*time, arrays, request)
     else:
         ds = ds.rename(row=request.named.get("dim", "time"))
+    if not time or time[1].dtype.kind != "U" or ignores_dayfirst([_texts(*time)], request):
+        notes += request.dayfirst_unused()
     given = {_short(name): name for name in request.velocities if name}
+    for name in given.keys() & set(source.names):
+        if struct:  # whose name may say that it is the wind
+            ds[name].attrs["long_name"] = f"{struct}.{name}"
     depth = [dim for dim in dims.values() if dim.lower() in ("depth", "depths", "dep")]
     return ds.rename(given | ({depth[0]: "depth"} if depth and "depth" not in ds else {})), notes
 
@@ -121,24 +132,47 @@ def _find_currents(arrays: Arrays, request: Request, has_objects: bool) -> tuple
             if not any(map(conventions.NOT_CURRENT.fullmatch, conventions.words(_short(x))))
         ]
     if not holders:
-        listed = [path for path, x in arrays.items() if x.ndim and x.dtype.kind != "U"]
+        paths = [path for path, x in arrays.items() if x.ndim and x.dtype.kind != "U"]
+        called = f" called {quoted(given)} in one struct" if given else ""
+        objects = f" {_OBJECTS}" if has_objects else ""
         raise InputError(
-            f"Found no currents{f' called {given} in one struct' * bool(given)} among the arrays "
-            f"{listed[:30]}. Name two of them with u= and v=, or the columns of a matrix with "
-            f"columns=. {_OBJECTS * has_objects}".strip()
+            f"Found no currents{called}. The arrays are {quoted(paths)}. Name two of them with "
+            f"{option('u', 'v')}, or the columns of a matrix with {option('columns')}.{objects}"
         )
     names = [name and _short(name) for name in request.velocities]
     if len(holders) == 1:
         return holders[0], find_source(probes[holders[0]], *names)
     choices = []
-    for struct in holders[:6]:
+    for struct in holders:
         with suppress(InputError):
             source = find_source(probes[struct], *names)
-            paths = tuple(f"{struct}.{name}".lstrip(".") for name in source.names)
-            choices.append(f"({replace(source, names=paths)})")
+            keys = ("speed", "direction") if source.form == "polar" else ("u", "v")
+            paths = [f"{struct}.{name}".lstrip(".") for name in source.names]
+            choices.append(f"({option(**dict(zip(keys, paths, strict=False)))})")
     raise InputError(
-        f"Several structs hold currents: {holders[:20]}. Choose {' or '.join(choices)}."
+        f"Several structs hold currents: {quoted(holders)}. "
+        f"Choose with {listed(choices, last='or') or option('u', 'v')}."
     )
+
+
+def _without_affix(arrays: Arrays, struct: str, source: Source) -> Arrays:
+    """With `z_grid` as `z`, beside `Ugrid` and `Vgrid`: it is theirs, whatever else is there."""
+    names = [str(name) for name in source.names]
+    prefix = commonprefix(names)  # noqa: RUF071
+    suffix = commonprefix([name[::-1] for name in names])[::-1]  # noqa: RUF071
+    if len(names) == 1:
+        prefix, suffix = names[0].partition("_")[0], names[0].rpartition("_")[2]
+    own = {_short(path): x for path, x in arrays.items() if _struct(path) == struct}
+    placed = {}
+    for name, x in own.items():
+        stem = name.removeprefix(prefix.strip("_")).removesuffix(suffix.strip("_")).strip("_")
+        component = x.shape == own[names[0]].shape  # such as vz, beside vx and vy
+        if stem != name and (_is_position(stem) or (_is_vertical(stem) and not component)):
+            placed[f"{struct}.{stem}".lstrip(".")] = x
+    has_depths = any(_is_vertical(_short(path)) and x.ndim == 1 for path, x in placed.items())
+    return {
+        p: x for p, x in arrays.items() if not (has_depths and _is_vertical(_short(p)))
+    } | placed
 
 
 def _around(arrays: Arrays, struct: str) -> Arrays:
@@ -148,10 +182,13 @@ def _around(arrays: Arrays, struct: str) -> Arrays:
         name, x = _short(path), arrays[path]
         shorter, longer = sorted((f".{_struct(path)}.", f".{struct}."), key=len)
         related = shorter == ".." or longer.startswith(shorter)
-        placed = conventions.LATITUDE.fullmatch(name) or conventions.LONGITUDE.fullmatch(name)
-        if related and (placed or (x.ndim == 1 and _is_vertical(name))):
+        if related and (_is_position(name) or (x.ndim == 1 and _is_vertical(name))):
             near.setdefault(name, x)
     return near
+
+
+def _is_position(name: str) -> bool:
+    return bool(conventions.LATITUDE.fullmatch(name) or conventions.LONGITUDE.fullmatch(name))
 
 
 def _is_vertical(name: str) -> bool:
@@ -178,11 +215,11 @@ def _find_time(
 ) -> tuple[str, np.ndarray] | None:
     """The path and values of the time: in the currents' struct, or else in any other."""
     own = {path: x for path, x in arrays.items() if _struct(path) == struct}
-    if dim := request.named.get("dim"):
-        paths = _matching(own, dim) or _matching(arrays, dim)
+    dim = request.named.get("dim", "")
+    if paths := _matching(own, dim) or _matching(arrays, dim):
         times = {path: x for path in paths if (x := _collapse(arrays[path])).ndim == 1}
-        if paths and not any(x.size in shape for x in times.values()):
-            raise InputError(f"dim={dim!r} must name a vector that fits currents of shape {shape}.")
+        if not any(x.size in shape for x in times.values()):
+            raise InputError(f"{option(dim=dim)} must name a vector that fits the shape {shape}.")
     else:
         times = _times(own, shape)
         unfit = [
@@ -190,20 +227,22 @@ def _find_time(
             for p, x in own.items()
             if x.ndim and _called_time(_short(p)) and _short(p) not in "tT"
         ]
-        if unfit and not times:
+        if unfit and not times and not dim:
             raise InputError(
                 f"Time must advance, with a value for each sample, but {unfit[0]!r} does not, or "
-                f"its shape {own[unfit[0]].shape} does not fit {shape}. Name the time with dim=, "
-                "or save it as datenum gives it."
+                f"its shape {own[unfit[0]].shape} does not fit {shape}. Name the time with "
+                f"{option('dim')}, or save it as datenum gives it."
             )
         times = times or _times(arrays, shape)
+        if times and dim not in ("", "time"):
+            raise InputError(f"{option(dim=dim)} names no array. The time may be {quoted(times)}.")
     if not times:
         return None
     (name, first), *others = times.items()
     for other, x in others:
         if not pd.Series(x).equals(pd.Series(first)):
             raise InputError(
-                f"{name!r} and {other!r} may each be the time. Name one: dim={name!r}."
+                f"{name!r} and {other!r} may each be the time. Name one: {option(dim=name)}."
             )
     return name, first
 
@@ -233,12 +272,31 @@ def _collapse(x: np.ndarray) -> np.ndarray:
     return x
 
 
+def _texts(path: str, x: np.ndarray) -> Column:
+    return Column(path, "", pd.Series(np.char.strip(x), range(1, x.size + 1), object), set())
+
+
+def _refuse_coarse(name: str, x: np.ndarray) -> None:
+    """Refuse a time whose rounding exceeds a tenth of its step, unless no stamp was rounded."""
+    if x.dtype != np.float32 or not (steps := np.diff(np.unique(x[np.isfinite(x)]))).size:
+        return
+    spacing = np.spacing(np.nanmax(np.abs(x)))
+    if np.median(steps) < 5 * spacing and (steps.min() <= spacing or (steps % steps.min()).any()):
+        raise InputError(
+            f"Times must be exact to a tenth of a step, but {name!r} is in single precision, which "
+            f"rounds it to multiples of {spacing:.3g}. Make it anew in double precision, or name "
+            f"another with {option('dim')}."
+        )
+
+
 def _as_time(path: str, x: np.ndarray, arrays: Arrays, request: Request) -> xr.Variable:
     if x.dtype.kind == "U":
-        texts = pd.Series(np.char.strip(x), range(1, x.size + 1), object)
-        x = parse_dates(texts, request.dayfirst).to_numpy()
+        column = _texts(path, x)
+        dates = parse_dates(column.cells, request.dayfirst).to_numpy()
+        return xr.Variable("row", dates, encoding=stated_zone([column]))
     if x.dtype.kind == "M":
         return xr.Variable("row", x)
+    _refuse_coarse(path, x)
     units = _stated_units(arrays, path) or ("days" if _DAYS.fullmatch(_short(path)) else "")
     if " since " not in units and _holds_dates(x) and seconds(units or "d") in (DAY, None):
         units = "datenum"
@@ -250,7 +308,7 @@ def _name_dims(shape: tuple[int, ...], near: Arrays, n_times: int) -> dict[int, 
     if len(set(shape)) < len(shape):
         raise InputError(
             f"Dimensions are told apart by their lengths, but the currents have the shape {shape}. "
-            "Load them with scipy.io.loadmat or h5py, and name the dimensions in an xarray Dataset."
+            f"Load them with scipy.io.loadmat, name the dimensions, and {hand_over('Dataset')}."
         )
     dims = {n_times: "row"}
     for n in set(shape) - {n_times}:
@@ -258,7 +316,20 @@ def _name_dims(shape: tuple[int, ...], near: Arrays, n_times: int) -> dict[int, 
         vertical = [name for name in fitting if _is_vertical(name)]
         unnamed = "bin" if len(shape) == 2 and "bin" not in near else f"dim_{shape.index(n)}"
         dims[n] = min(vertical, key=lambda name: "dep" not in name.lower(), default=unnamed)
+        distinct = any(np.unique(near[name]).size == n for name in vertical)
+        if _spread(near, n) > (_ONE_MOORING if distinct else 0):
+            dims[n] = f"mooring_{shape.index(n)}" if "mooring" in dims.values() else "mooring"
     return dims
+
+
+def _spread(near: Arrays, n: int) -> float:
+    """Degrees between the positions along the dimension of length `n`; 0 if it has none."""
+    tables = [
+        pd.DataFrame(np.moveaxis(x, x.shape.index(n), 0).reshape(n, -1), dtype=float)
+        for name, x in near.items()
+        if _is_position(name) and n in x.shape and x.dtype.kind in "fiu"
+    ]
+    return max([0.0, *((table.max() - table.min()).max() for table in tables)])
 
 
 def _stated_units(arrays: Arrays, path: str) -> str | None:
@@ -285,9 +356,12 @@ def _read_matrix(arrays: Arrays, request: Request) -> tuple[xr.Dataset, list[str
     fitting = [name for name, shape in shapes.items() if shape[1] == len(labels)]
     if len(fitting) != 1:
         raise InputError(
-            f"columns= needs just one matrix of {len(labels)} columns, but the matrices are "
-            f"{shapes}. Leave it out, and name the currents with u= and v=."
+            f"{option('columns')} needs just one matrix of {len(labels)} columns, but the matrices "
+            f"are {shapes}. Leave it out, and name the currents with {option('u', 'v')}."
         )
     cells = pd.DataFrame(arrays[fitting[0]]).rename(lambda row: row + 1)
     table = [Column.labelled(x, "", cells[i], {"."}, request.named) for i, x in enumerate(labels)]
+    for column in table:
+        if _called_time(column.name) and column.name not in "tT":
+            _refuse_coarse(column.name, column.cells.to_numpy())
     return to_dataset(table, request)

@@ -9,6 +9,7 @@ from xprop.errors import InputError
 from xprop.io.tables.cells import MISSING, NUMBER
 from xprop.io.tables.dates import CLOCK, DATE
 from xprop.io.tables.lines import SEPARATORS, holds_values, is_comment, split
+from xprop.io.ways_out import hand_over
 
 Fits = Callable[[str, list[str]], bool]  # of a separator, and the cells that it gives
 
@@ -136,8 +137,7 @@ def refuse_instruments(text: str) -> None:
     if len(depths) > 1:
         raise InputError(
             f"It joins the rows of several instruments, at {depths[0]:g} and {depths[1]:g} m among "
-            "them. Read each alone, or gather them in a DataFrame with a column of depths and "
-            "pass that to xprop.currents."
+            f"them. Read each alone, or gather them with a column of depths and {hand_over()}."
         )
 
 
@@ -147,13 +147,14 @@ def refuse_profiles(lines: list[str]) -> None:
     widths = [len(row) if all(map(NUMBER.fullmatch, row)) else 0 for row in cells]
     width = max(Counter(n for n in widths if n > 1).most_common(1), default=(-1,))[0]
     timed = [n == 1 or bool(_TIME_LIKE.search(x)) for x, n in zip(lines, widths, strict=True)]
-    kinds = "".join("R" if n == width else "T" * t for n, t in zip(widths, timed, strict=True))
+    kinds = "".join(
+        "R" if n == width else "T" if t else "" for n, t in zip(widths, timed, strict=True)
+    )
     lengths = [len(rows) for rows in re.findall("T(R{2,})", kinds)]
     untimed = sum(n == width and not t for n, t in zip(widths, timed, strict=True))
     alike = max(Counter(lengths).values(), default=0)
     if alike >= _PROFILES and min(untimed, sum(lengths) - max(lengths)) > kinds.count("R") / 2:
         raise InputError(
             "It has a block of lines for each profile, a layout that xprop does not read. Gather "
-            "the rows in a pandas DataFrame with the columns time, depth, u and v, and pass that "
-            "to xprop.currents."
+            f"the rows in pandas with the columns time, depth, u and v, and {hand_over()}."
         )

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from xprop.errors import InputError
 from xprop.ingest.conventions import SUSPECT_FILLS
+from xprop.io.ways_out import line
 
 NUMBER = re.compile(r"[-+]?(\d[\d., ]*|[.,]\d+)([eEdD][-+]?\d+)?")
 MISSING = {"", "-", "--", "---", "?", ".", "mm", "na", "n/a", "#n/a", "nan", "-nan", "nat", "nd"}
@@ -38,8 +39,8 @@ def to_numbers(
     texts = ["nan" if (text := str(cell).strip()).lower() in MISSING else text for cell in cells]
 
     def refusal(i: int, problem: str) -> InputError:
-        line = column.index[np.argmax(codes == i)]
-        return InputError(f"{texts[i][:40]!r} in column {name!r}, line {line}, {problem}")
+        number = column.index[np.argmax(codes == i)]
+        return InputError(f"{texts[i][:40]!r} in column {name!r}, {line()} {number}, {problem}")
 
     marks = decimal_marks(texts) or table_marks
     if len(marks) != 1:

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import pandas as pd
 
@@ -21,6 +21,7 @@ class Column:
     units: str
     cells: pd.Series
     marks: set[str]
+    zone: Any = None  # that of a DataFrame's dates, before they were turned into UTC
 
     @classmethod
     def labelled(

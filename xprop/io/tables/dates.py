@@ -7,6 +7,8 @@ import pandas as pd
 
 from xprop.errors import InputError
 from xprop.ingest.conventions import MONTHS
+from xprop.io.ways_out import file_or_frame, line
+from xprop.wording import option
 
 _MONTH = rf"(?:{'|'.join(MONTHS)})[a-z]*"
 _DATE = (
@@ -14,8 +16,9 @@ _DATE = (
     rf"|{_MONTH}[-/. ]+\d\d?[-/., ]+\d{{2,4}})(?![\d.]|,\d)"
 )
 DATE = re.compile(rf"{_DATE}|\d{{8}}T\d|\d{{4}}-\d\d$", re.I)
+WHOLE_DAYS = re.compile(r"(?:\d+ days?,? )")  # before a clock, as Python writes a duration
 CLOCK = re.compile(
-    r"(\d\d?):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))? *([AP]M)? *"
+    rf"{WHOLE_DAYS.pattern}?(\d\d?):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))? *([AP]M)? *"
     r"(?:Z|UTC|GMT)?(?:([-+]\d\d):?(\d\d)?)?",
     re.I,
 )
@@ -48,7 +51,7 @@ def parse_dates(column: pd.Series, dayfirst: bool | None) -> pd.Series:
     times = pd.Series(
         _parse_days(days.tolist(), dayfirst).to_numpy()[day_codes[codes]], column.index
     )
-    order = "" if dayfirst is None else f" with dayfirst={dayfirst}"
+    order = "" if dayfirst is None else f" with {option(dayfirst=dayfirst)}"
     _require(column, times.notna(), f"a date{order}")
     return times + parse_clocks(pd.Series(clocks[codes], column.index))
 
@@ -73,10 +76,13 @@ def _parse_days(days: list[str], dayfirst: bool | None) -> pd.Series:
         if not dayfirst and middle.max() <= 12 and (first != middle).any():
             example = int(np.argmax(first != middle))
             a, b = first[example], middle[example]
+            way_out = file_or_frame(
+                f"Pass {option(dayfirst=True)} or {option(dayfirst=False)}.",
+                "Convert them with pandas.to_datetime.",
+            )
             raise InputError(
                 f"The dates do not show whether day or month comes first: {days[example]!r} may be "
-                f"{a} {MONTHS[b - 1].title()} or {b} {MONTHS[a - 1].title()}. "
-                "Pass dayfirst=True or dayfirst=False."
+                f"{a} {MONTHS[b - 1].title()} or {b} {MONTHS[a - 1].title()}. {way_out}"
             )
     return _calendar(last, middle, first) if dayfirst else _calendar(last, first, middle)
 
@@ -120,6 +126,7 @@ def _seconds(clock: str) -> float:
         return np.nan
     hour, minute, second, half, zone_hours, zone_minutes = found.groups("0")
     hours = int(hour) % 12 + 12 * (half.upper() == "PM") if found[4] else int(hour)
+    hours += 24 * int(clock.split()[0]) if "day" in clock else 0
     zone = 60 * int(zone_hours) + int(zone_minutes) * (-1 if "-" in zone_hours else 1)
     return 60 * (60 * hours + int(minute) - zone) + float(second.replace(",", "."))
 
@@ -135,9 +142,8 @@ def from_calendar(year: pd.Series, month: pd.Series | int, day: pd.Series | int)
     parts = pd.DataFrame({"year": year, "month": month, "day": day}).dropna()
     times = _calendar(*parts.to_numpy(float).T).set_axis(parts.index)
     if times.isna().any():
-        line = times.isna().idxmax()
-        date = "-".join(f"{part:g}" for part in parts.loc[line])
-        raise InputError(f"{date!r} on line {line} is not a date. Mend or remove the line.")
+        dates = parts[times.isna()][:1].apply(lambda row: "-".join(f"{x:g}" for x in row), axis=1)
+        _require(dates, np.array([False]), "a date")
     return times
 
 
@@ -177,6 +183,6 @@ def _require(column: pd.Series, valid: np.ndarray | pd.Series, what: str) -> Non
     if not valid.all():
         i = int(np.argmin(valid))
         raise InputError(
-            f"{str(column.iloc[i])[:40]!r} on line {column.index[i]} is not {what}. "
-            "Mend or remove the line."
+            f"{str(column.iloc[i])[:40]!r} on {line()} {column.index[i]} is not {what}. "
+            f"Mend or remove the {line()}."
         )

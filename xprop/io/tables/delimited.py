@@ -13,7 +13,7 @@ from xprop.errors import InputError
 from xprop.io.tables.blocks import last_block
 from xprop.io.tables.cells import NUMBER, decimal_marks
 from xprop.io.tables.dates import CLOCK, DATE, HALF_DAY
-from xprop.io.tables.headers import recognise, split_units, time_parts
+from xprop.io.tables.headers import SPEED_UNITS, recognise, split_units, time_parts
 from xprop.io.tables.lines import (
     COMMENT,
     SEPARATORS,
@@ -22,6 +22,7 @@ from xprop.io.tables.lines import (
     is_comment,
     split,
 )
+from xprop.wording import option
 
 _REMARKS = re.compile(r"(remark|comment|note|event|description)s?", re.I)
 
@@ -44,7 +45,7 @@ def name_block(text: str, labels: Sequence[str], source: str) -> tuple[Layout, l
     if block is None:
         raise InputError(
             f"{source} {len(labels)} names, but no row holds that many values. "
-            "Give one name for each column, in order, in columns=."
+            f"Give one name for each column, in order, in {option('columns')}."
         )
     notes = []
     if n := len(block.above):
@@ -95,7 +96,10 @@ def _candidates(
                 continue
             # The units may be followed by more, such as a logger's "Avg".
             units = next((u for text, u in above[i + 1 :] if _are_units(text, u, labels)), [])
-            header = [text for text, _ in above[i:]]
+            over = above[i - 1][1] if i else []
+            raised = len(over) == len(labels) and _names_speed(over) and not _names_speed(units)
+            units = over if raised else units
+            header = [text for text, _ in above[i - raised :]]
             layout = _layout(separator, labels, units, cells, header, number)
             numbers = sum(bool(NUMBER.fullmatch(cell)) for cell in cells)
             exact = len(layout.labels) == len(cells)
@@ -103,8 +107,13 @@ def _candidates(
             short = separator == "\t" and len(cells) < len(labels)
             near = exact or short or numbers > 4
             # A row of units may name times too ("yr mo dy"), and a title may name velocities.
-            yield (velocity, near, -number, time, exact, i if velocity else -i), layout
+            names = not _names_speed(labels)
+            yield (velocity, near, -number, names, time, exact, i if velocity else -i), layout
         above = []
+
+
+def _names_speed(cells: list[str]) -> bool:
+    return any(map(SPEED_UNITS.fullmatch, cells))
 
 
 def _are_units(line: str, cells: list[str], labels: list[str]) -> bool:
@@ -208,7 +217,7 @@ def _read_csv(body: str, separator: str, width: int, **options: Any) -> pd.DataF
     rows = []
     for line in body.split("\n"):
         n_cells = len(split(line, separator))
-        rows.append(separator.join([line] * bool(n_cells) + ["NaN"] * (width - n_cells)))
+        rows.append(separator.join(([line] if n_cells else []) + ["NaN"] * (width - n_cells)))
     return read(io.BytesIO("\n".join(rows).encode()))
 
 
@@ -240,5 +249,5 @@ def _wrong_width(body: str, layout: Layout, line: int) -> InputError:
     return InputError(
         f"Line {line} has {len(split(row, layout.separator))} cells, but there are "
         f"{len(layout.labels)} columns: {row[:80]!r}. Mend the line if the file was cut short or "
-        "lacks a value, or name every column with columns= if the header does not."
+        f"lacks a value, or name every column with {option('columns')} if the header does not."
     )

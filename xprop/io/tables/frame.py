@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Hashable, Mapping
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -14,15 +15,7 @@ from xprop.io.tables.cells import decimal_marks
 from xprop.io.tables.column import Column
 from xprop.io.tables.lines import holds_values
 from xprop.io.tables.to_dataset import to_dataset
-
-# Those who take a DataFrame have neither argument, and its owner needs neither.
-_ADVICE = {
-    r"Pass dayfirst=.*": "Convert them with pandas.to_datetime.",
-    r",? (?:in the file or )?with columns=": "",
-    r"an empty name in columns=": "an empty name",
-    r"( on|,) line (?=\d)": r"\1 row ",
-    r"the line\b": "the row",
-}
+from xprop.io.ways_out import about_a_frame
 
 
 def read_frame(frame: pd.DataFrame, named: Mapping[str, str]) -> tuple[xr.Dataset, list[str]]:
@@ -53,11 +46,10 @@ def read_frame(frame: pd.DataFrame, named: Mapping[str, str]) -> tuple[xr.Datase
         else Column.labelled(label, unit, x, marks, named)
         for (label, _), unit, x in zip(labelled, units, cells, strict=True)
     ]
-    try:
-        ds, notes = to_dataset(table, Request(named=named))
-    except InputError as error:
-        raise InputError(_reworded(str(error))) from None
-    return ds, [_reworded(note) for note in notes]
+    zones = [getattr(x.dtype, "tz", None) for _, x in labelled]
+    table = [replace(column, zone=zone) for column, zone in zip(table, zones, strict=True)]
+    with about_a_frame():
+        return to_dataset(table, Request(named=named))
 
 
 def names_currents(frame: pd.DataFrame) -> bool:
@@ -94,9 +86,3 @@ def _plain(column: pd.Series) -> pd.Series:
         return column
     codes, values = pd.factorize(column.astype(str).where(column.notna()))
     return pd.Series(np.array([*map(str.strip, values), np.nan], object)[codes], dtype=object)
-
-
-def _reworded(message: str) -> str:
-    for file_words, frame_words in _ADVICE.items():
-        message = re.sub(file_words, frame_words, message)
-    return message

@@ -80,25 +80,30 @@ def time_parts(names: list[str]) -> list[str | None]:
     return parts
 
 
-def roles(names: list[str], named: Mapping[str, str]) -> dict[str, str]:
+def roles(units: Mapping[str, str], named: Mapping[str, str]) -> dict[str, str]:
     """Which of these names, and of their stems without a level, `currents` would make use of.
 
-    Each is "u", "v", "speed", "direction" or "depth". `named` holds the user's own choices.
+    Each is "u", "v", "speed", "direction" or "depth". `units` holds those of each name, or "", and
+    `named` the user's own choices.
     """
-    names = [*names, *(level[0] for level in map(split_level, names) if level)]
-    probe = xr.Variable("column", [0.0])
-    found = {name: "depth" for name in names if is_depth(name, probe)}
+    stems = {level[0]: x for name, x in units.items() if (level := split_level(name))}
+    probes = {
+        name: xr.Variable("column", [0.0], {"units": x} if x else {})
+        for name, x in {**units, **stems}.items()
+    }
+    found = {name: "depth" for name, probe in probes.items() if is_depth(name, probe)}
     given = {name: role for role, name in named.items() if role != "dim"}
     if len(given) < 2:
-        for source in candidates(xr.Dataset(dict.fromkeys(names, probe))):
+        for source in candidates(xr.Dataset(probes)):
             pair = ("speed", "direction") if source.form == "polar" else ("u", "v")
             found.update(zip(map(str, source.names), pair, strict=False))
-    return found | {name: role for name, role in given.items() if name in names}
+    return found | {name: role for name, role in given.items() if name in probes}
 
 
 def recognise(labels: list[str], named: Mapping[str, str]) -> tuple[bool, bool]:
     """Whether these labels name a whole velocity, and whether they name a time."""
     names = [label if label in named.values() else split_units(label)[0] for label in labels]
-    found = set(roles(names, named).values())
+    units = {name: split_units(label)[1] for name, label in zip(names, labels, strict=True)}
+    found = set(roles(units, named).values())
     time = named.get("dim") in names or any(time_parts(names))
     return found >= {"u", "v"} or found >= {"speed", "direction"}, time

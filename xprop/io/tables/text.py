@@ -1,6 +1,7 @@
 """A text file as a Dataset: its encoding, and which lines name the columns and hold the rows."""
 
 import codecs
+import re
 import unicodedata
 from functools import partial
 
@@ -10,9 +11,13 @@ from xprop.errors import InputError
 from xprop.io.request import Request
 from xprop.io.tables import blocks, declared, headers
 from xprop.io.tables.column import Column
+from xprop.io.tables.dates import DATE
 from xprop.io.tables.delimited import Layout, find_header, fits, name_block, read_cells
+from xprop.io.tables.lines import COMMENT, holds_values, split
 from xprop.io.tables.to_dataset import to_dataset
 from xprop.io.tables.wide import NDBC_DEPTH
+from xprop.io.ways_out import hand_over
+from xprop.wording import counted, option
 
 _HEADS = (40, 2000)  # lines searched for the header: at first, and if that finds no good one
 _BYTE_ORDER_MARKS = {
@@ -73,10 +78,7 @@ def names_velocity(text: str, request: Request) -> bool:
 
 def _read(text: str, lines: list[str], request: Request) -> tuple[xr.Dataset, list[str]]:
     layout, notes = _find_layout(text, lines, request)
-    if (
-        "depth"
-        not in headers.roles([headers.split_units(x)[0] for x in layout.labels], {}).values()
-    ):
+    if "depth" not in headers.roles(dict(map(headers.split_units, layout.labels)), {}).values():
         blocks.refuse_instruments(text)
     head = "\n".join(lines[: layout.start])
     # An NDBC row stops after its last bin, of three cells.
@@ -91,13 +93,13 @@ def _read(text: str, lines: list[str], request: Request) -> tuple[xr.Dataset, li
         _refuse_lost_rows(text, layout, len(cells))
     ds, more = to_dataset(table, request, declared.declared_fills(head))
     declared.describe_rodb(ds, head, request.units)
-    return ds, notes + more
+    return ds, notes + _commented_rows(text, layout) + more
 
 
 def _find_layout(text: str, lines: list[str], request: Request) -> tuple[Layout, list[str]]:
     """By ``columns=``, or else by a row of labels, or else by what the preamble declares."""
     if request.columns:
-        return name_block(text, request.columns, "columns= gives")
+        return name_block(text, request.columns, f"{option('columns')} gives")
     layout = _header(lines, request)
     if not (layout and headers.recognise(layout.labels, request.named)[0]):
         labels = declared.declared_columns("\n".join(lines))
@@ -106,8 +108,9 @@ def _find_layout(text: str, lines: list[str], request: Request) -> tuple[Layout,
     if layout is None:
         raise InputError(
             "Found no header that names a time or a velocity and has rows of numbers below it. If "
-            "this is a table without one, name its columns in order: columns=['time', 'depth', "
-            "'u', 'v']. For any other layout, make a DataFrame and pass it to xprop.currents."
+            "this is a table without one, name its columns in order: "
+            f"{option(columns=['time', 'depth', 'u', 'v'])}. For any other layout, read it with "
+            f"pandas and {hand_over()}."
         )
     return layout, []
 
@@ -121,6 +124,27 @@ def _header(lines: list[str], request: Request) -> Layout | None:
     return layout
 
 
+def _commented_rows(text: str, layout: Layout) -> list[str]:
+    """A note on whole rows that begin as a comment does, as those of a station "#1" would."""
+    start = text.find(layout.header_lines[-1]) if layout.header_lines else 0
+    if not any(text.find(mark, start) >= 0 for mark in ("#", "%", "*", "!", "//")):
+        return []
+    comments = re.compile(rf"\n *{COMMENT}.*").findall(text, start)
+    dated = any(map(DATE.match, layout.first_row))
+    rows = [
+        line.strip()
+        for line in comments
+        if 2 < len(cells := split(line[1:], layout.separator)) == len(layout.first_row)
+        and (any(map(DATE.match, cells)) if dated else holds_values(cells))
+    ]
+    if not rows:
+        return []
+    return [
+        f"Left out {counted(len(rows), 'row')} marked as a comment, such as {rows[0][:40]!r}. "
+        "To keep a row, put its first cell in quotes."
+    ]
+
+
 def _refuse_lost_rows(text: str, layout: Layout, n_read: int) -> None:
     """Rows are lost above a second header, behind the mark of a comment, or in an open quote."""
     n_rows = blocks.count_like(text.split("\n"), layout.separator, layout.start)
@@ -129,5 +153,5 @@ def _refuse_lost_rows(text: str, layout: Layout, n_read: int) -> None:
             f"{n_rows:,} lines look like rows, but the table that begins on line "
             f"{layout.start + 1} has only {n_read:,}. The others stand above it, begin as a "
             "comment does, or follow a quote that is not closed. Keep one table in the file, or "
-            "read the one that you want with pandas and pass the DataFrame to xprop.currents."
+            f"read the one that you want with pandas and {hand_over()}."
         )

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,15 +10,18 @@ import xarray as xr
 
 from xprop.errors import InputError
 from xprop.ingest.units import seconds
+from xprop.io.request import Request
 from xprop.io.tables import dates
 from xprop.io.tables.column import Column
 from xprop.io.tables.headers import time_parts
+from xprop.io.ways_out import by_empty_name, with_columns
+from xprop.wording import option
 
 _SPREADSHEET_DAYS = "days since 1899-12-30"
-SPREADSHEET_ADVICE = (
-    f"If they are a spreadsheet's dates, call the column 'date ({_SPREADSHEET_DAYS})', in the "
-    "file or with columns=."
-)
+_ZONE = re.compile(r"[:T]\d[\d.,]* *(?:[AP]M *)?(Z|UTC|GMT|)(?:([-+]\d\d):?(\d\d)?)?\s*$", re.I)
+_UNIVERSAL = re.compile(r"(?<![a-z])(utc|gmt)(?! ?[-+])(?![a-z])", re.I)
+_DAY = pd.Timedelta(days=1)
+_HEAD = 200  # rows, which mostly show at once that the order of day and month matters
 _ELAPSED = {"day_of_year": "day", "day": "day", "hour": "hour", "minute": "min", "second": "s"}
 
 
@@ -48,13 +52,14 @@ def read_time(
         candidates = [bare["date"]]
     if len(candidates) > 1:
         both = " and ".join(repr(column.name) for column in candidates)
-        raise InputError(f"{both} may each be the time. Name one: dim={candidates[0].name!r}.")
+        first = option(dim=candidates[0].name)
+        raise InputError(f"{both} may each be the time. Name one: {first}.")
 
     if not candidates:
         if not calendar and (clocks := _varying(clocks)):
             raise InputError(
                 f"{clocks[0].name!r} holds times of day, but no column holds the date. Add one; "
-                "or if no row is absent, give this one an empty name in columns=, and give dt=."
+                f"or if no row is absent, give {option('dt')} and leave it out{by_empty_name()}."
             )
         if not calendar:
             return None, []
@@ -64,7 +69,7 @@ def read_time(
     elif not column.units and any(clock in labelled for clock in clocks):
         raise InputError(
             f"{clocks[0].name!r} holds times of day, but {column.name!r} holds plain numbers. "
-            + SPREADSHEET_ADVICE
+            + spreadsheet_advice()
         )
     else:
         units = column.units or _ELAPSED.get(part_of[column] or "")
@@ -75,8 +80,61 @@ def read_time(
         others = [column for column in labelled if column not in used + written]
         clock, more = _time_of_day(table, clocks, others, parts)
         if clock is not None:
+            if more[0] in clocks and clock.max() >= _DAY and _holds_days(more[0]):
+                clock = _count_days_once(time, clock, more[0].name)
             time, used = _carry_dates(time, clock), used + more
-    return xr.Variable("row", time.reindex(table[0].cells.index).values), used
+    values = time.reindex(table[0].cells.index).values
+    return xr.Variable("row", values, encoding=stated_zone(used)), used
+
+
+def spreadsheet_advice() -> str:
+    """The way out for a time in bare numbers."""
+    label = f"date ({_SPREADSHEET_DAYS})"
+    return f"If they are a spreadsheet's dates, call the column {label!r}{with_columns()}."
+
+
+def stated_zone(used: list[Column]) -> dict[str, Any]:
+    """The encoding of a time that gives its own zone, and so is in UTC already."""
+    for column in used:
+        found = _ZONE.search("".join(map(str, column.cells.head(_HEAD).dropna()[:1])))
+        if column.zone is not None:
+            return {"timezone": column.zone}
+        if found and found[2]:
+            return {"timezone": f"{found[2]}:{found[3] or '00'}"}
+        if (found and found[1]) or _UNIVERSAL.search(f"{column.name} {column.units}"):
+            return {"timezone": "UTC"}
+    return {}
+
+
+def ignores_dayfirst(used: list[Column], request: Request) -> bool:
+    """Whether `dayfirst` was given, and these columns give the same times either way."""
+
+    def same(n_rows: int | None) -> bool:
+        part = [replace(column, cells=column.cells.iloc[:n_rows]) for column in used]
+        a, b = (read_time(part, order, request.named.get("dim"))[0] for order in (True, False))
+        return a is None or a.equals(b)
+
+    try:
+        return request.dayfirst is not None and same(_HEAD) and same(None)
+    except InputError:
+        return False
+
+
+def _holds_days(column: Column) -> bool:
+    return any(map(dates.WHOLE_DAYS.match, column.texts().unique()))
+
+
+def _count_days_once(days: pd.Series, clock: pd.Series, name: str) -> pd.Series:
+    """A spreadsheet's time of day reaches a whole day at 24:00, and when it is filled down."""
+    days, whole = days.reindex(clock.index).ffill(), clock.dt.floor("D")
+    if whole.nunique() > 1 and (days - whole).nunique() == 1:  # the dates count the days too
+        return clock - whole
+    if clock.max() <= _DAY or days.nunique() == 1:
+        return clock
+    raise InputError(
+        f"{name!r} runs past 24:00, and the dates neither keep step with it nor stay the same. "
+        "Write the times of day from 0:00 to 24:00."
+    )
 
 
 def advances(values: np.ndarray) -> bool:
@@ -109,7 +167,7 @@ def _time_of_day(
     if len(clocks) > 1:
         raise InputError(
             f"{clocks[0].name!r} and {clocks[1].name!r} may each be the time of day. "
-            "Leave one out, by giving it an empty name in columns=."
+            f"Leave one out{by_empty_name()}."
         )
     if clocks:
         texts, halves = clocks[0].texts(), [c for c in table if c.looks_like(dates.HALF_DAY)]
@@ -153,7 +211,7 @@ def _from_column(column: Column, dayfirst: bool | None) -> pd.Series | None:
         numbers = column.numbers().dropna()
         return None if "since" in column.units else dates.from_digits(numbers, dayfirst)
     # A label such as "Date (dd/mm/yyyy)" settles the order too.
-    order = re.search(r"(dd?\Wmm?|mm?\Wdd?)\Wyy", f"{column.name} {column.units}".lower())
+    order = re.search(r"(dd?\Wmm?|mm?\Wdd?)\Wy", f"{column.name} {column.units}".lower())
     if order and dayfirst is None and not re.search(r"yy\W[md]", order.string):
         dayfirst = order[1].startswith("d")
     texts = column.texts()

@@ -15,8 +15,10 @@ from xprop.io.request import Request
 from xprop.io.tables import headers
 from xprop.io.tables.cells import mask_fills
 from xprop.io.tables.column import Column
-from xprop.io.tables.time_columns import SPREADSHEET_ADVICE, read_time
+from xprop.io.tables.time_columns import ignores_dayfirst, read_time, spreadsheet_advice
 from xprop.io.tables.wide import stack_levels
+from xprop.io.ways_out import with_columns
+from xprop.wording import option
 
 # 99 is an ordinary bearing, and 999 an ordinary depth.
 SMALLEST_FILL = {"direction": 999, "depth": 9999}
@@ -37,18 +39,20 @@ def to_dataset(
         for name, c in zip(judged, table, strict=False)
     ]
     table = [c for c in table if c.name not in ("", "row", time_name) and c not in used]
-    known = headers.roles([column.name for column in table], named)
+    known = headers.roles({column.name: column.units for column in table}, named)
     roles = _needed(table, known, request)
     if time is None:  # `t` was found to be no time, so it must not pass for one later
         table = [column for column in table if column.name.lower() != "t" or column in roles]
 
-    notes: list[str] = []
+    notes = request.dayfirst_unused() if ignores_dayfirst(used, request) else []
     variables: dict[str, xr.Variable] = {}
     counts = Counter(column.name for column in table)
     for column in table:
         role = roles.get(column)
         if role not in (None, "depth") and counts[column.name] > 1:
-            raise InputError(f"Two columns are called {column.name!r}. Rename them with columns=.")
+            raise InputError(
+                f"Two columns are called {column.name!r}. Rename them{with_columns()}."
+            )
         values = _values(column, role)
         if role and values.dtype.kind == "f":
             values = np.where(np.isin(values, fills), np.nan, values)
@@ -66,7 +70,7 @@ def to_dataset(
         ds.coords[time_name] = _fill_times(time, ds, roles, used[0].name)
         bare = time.dtype.kind == "f" and not time.attrs
         if bare and _SERIAL_DAYS[0] < time.min() and time.max() < _SERIAL_DAYS[1]:
-            notes.append(f"{used[0].name!r} holds numbers with no unit. {SPREADSHEET_ADVICE}")
+            notes.append(f"{used[0].name!r} holds numbers with no unit. {spreadsheet_advice()}")
     ds = stack_levels(ds, known)
     return (ds.rename(row=time_name) if time is None and "row" in ds.dims else ds), notes
 
@@ -139,5 +143,5 @@ def _refuse_northing(name: str, values: np.ndarray) -> None:
     if np.fmin.reduce(np.abs(values), initial=np.nan) > 1e5:
         raise InputError(
             f"{name!r} stays above 100,000, so it seems to be a position and no velocity. "
-            "Name the currents with u= and v=, or with speed= and direction=."
+            f"Name the currents with {option('u', 'v')}, or with {option('speed', 'direction')}."
         )

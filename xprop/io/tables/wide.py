@@ -9,6 +9,7 @@ import xarray as xr
 from xprop.errors import InputError
 from xprop.ingest.conventions import WIND_LEVELS
 from xprop.io.tables.headers import split_level
+from xprop.io.ways_out import by_empty_name, with_columns
 
 NDBC_DEPTH = "DEP"  # as in DEP01 DIR01 SPD01
 _METRES = {"standard_name": "depth", "units": "m", "positive": "down"}
@@ -28,7 +29,7 @@ def stack_levels(ds: xr.Dataset, roles: Mapping[str, str]) -> xr.Dataset:
         if role(stem) and level in groups.get(stem, {}):
             raise InputError(
                 f"{groups[stem][level]!r} and {name!r} name the same level. "
-                "Rename them with columns=."
+                f"Rename them{with_columns()}."
             )
         groups.setdefault(stem, {})[level] = name
         if role(stem) not in (None, "depth"):
@@ -45,7 +46,7 @@ def stack_levels(ds: xr.Dataset, roles: Mapping[str, str]) -> xr.Dataset:
         example = next(iter(groups[velocities[0]].values()))
         raise InputError(
             f"The table has both {plain[0]!r} and numbered columns such as {example!r}. "
-            "Leave one set out, by giving its columns empty names in columns=."
+            f"Leave one set out{by_empty_name()}."
         )
 
     dim = "depth" if all(in_metres) else "bin"
@@ -56,7 +57,7 @@ def stack_levels(ds: xr.Dataset, roles: Mapping[str, str]) -> xr.Dataset:
             if stem in velocities:
                 raise InputError(
                     f"There is no column of {stem!r} for level {absent[0]:g}, although the other "
-                    "component has one. Add it, or give that one an empty name in columns=."
+                    f"component has one. Add it, or leave that one out{by_empty_name()}."
                 )
             continue
         columns = [ds.variables[names[level]] for level in levels]
