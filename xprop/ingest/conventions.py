@@ -162,6 +162,12 @@ NOT_WHOLE_CURRENT = _either("standard[ _](deviation|error)|variance|uncertainty|
 OTHER_METHODS = _either(
     r"\w*(max|min)imum\w*|(mid_)?range|sum\w*|mode|mean_\w+|root_\w+|standard_\w+|variance"
 )
+# A word of a name or description that means wind, unless one of the second kind stands beside it.
+WIND_WORDS = _either(
+    "[uv]?wi?nds?[uv]?(10m?)?|wi?nd(dir|direction|spd|speed)",
+    r"w(d|dir|dirn|drn|s|sp|spd|speed)\d*|gdr|gst|gust",  # NDBC, Copernicus in situ, loggers
+)
+WATER_WORDS = _either("(sea)?water|currents?|driven|drift|ekman")
 # Names that mean wind where the other is there too: NDBC's older continuous winds.
 WIND_BESIDE = {"DIR": "GDR", "SPD": "GDR"}
 # Columns that are the wind at 10 and 100 m, and no bins: ECMWF's reanalyses.
@@ -185,6 +191,11 @@ MAGNETIC = _either(
     r"(?<!for )\bmagnetic\b(?! (decl|var|dev|corr))",
     r"^([uv]cur|cdir) mag\b|^hcdm|\bdeg\w* m(ag)?$",
 )
+TRUE_NORTH = _either(r"(?<!not )\btrue\b|\bdeg\w* ?t$|^hcdt")
+# Searched for in a comment, unless it also denies something.
+TURNED_TO_TRUE = _either(r"\b(relative|refers?|referenced|corrected|rotated) to true north")
+# Global attributes that are not zero once the declination has been applied: USGS, DOLfYN.
+DECLINATION_APPLIED = ("magnetic_variation_applied", "declination_in_orientmat")
 GRID_AXIS = _either(
     r"\b(sea water x|x sea water|grid x|model x|xi|i axis|u momentum|ucx)\b", "^vozo"
 )
@@ -274,7 +285,14 @@ CLOCK_WORDS = _either(
     "time|hours?|hr|hh|hhmm|hhmmss|minutes?|min|mn|mm|mi|seconds?|sec|ss|ms|msec|hundredths",
     "days?|doy|weekday|months?|season|ping|sample|burst|ensemble|phase",
 )
-START = "start_time"  # our own coordinate, along records that each count time from their start
+
+# Our own names ------------------------------------------------------------------------------------
+
+START = "start_time"  # a coordinate along records that each count time from their start
+# Attributes of a series that has been read. `marks` tells why.
+VELOCITY_OF = "velocity_of"  # "wind", "modes" or "other": no sea's speed limits it
+IGNORED_FLAGS = "ignored_flags"  # the flags among its coordinates that qc=False left unapplied
+ACCEPTED_SPEEDS = "accepted_speeds"  # low, high, low, …: ranges that were doubted, and kept
 
 # Quality flags ------------------------------------------------------------------------------------
 

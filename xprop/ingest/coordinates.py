@@ -10,7 +10,7 @@ import xarray as xr
 from xprop.errors import InputError
 from xprop.ingest import conventions, ragged
 from xprop.ingest.units import strip_quantity, units_of
-from xprop.kernels import IntArray
+from xprop.kernels import FloatArray, IntArray
 
 _POSITION = {
     "latitude": (conventions.LATITUDE, "degrees_north", r"degrees?_?n(orth)?"),
@@ -97,6 +97,33 @@ def latitude(obj: xr.Dataset | xr.DataArray) -> xr.DataArray | None:
     return None if stated is None else xr.DataArray(stated, name="latitude")
 
 
+def mean_position(obj: xr.Dataset | xr.DataArray) -> tuple[float, float]:
+    """The mean latitude, and the mean longitude from -180 to 180; NaN where unknown."""
+    means = []
+    for axis in _POSITION:
+        names = position_names(obj, axis)
+        found = obj[names[0]] if names else _stated_position(obj.attrs, axis)
+        degrees = np.ravel([] if found is None else found.values)
+        degrees = unwrap_longitude(degrees[np.abs(degrees) <= 360])  # which leaves latitudes alone
+        means.append(float(degrees.mean()) if degrees.size else np.nan)
+    return means[0], (means[1] + 180) % 360 - 180
+
+
+def unwrap_longitude(longitude: Any) -> FloatArray:
+    """The same longitudes on the shortest stretch that holds them all: 359 and 1 as -1 and 1."""
+    degrees = np.asarray(longitude, float)
+    known = degrees[np.isfinite(degrees)]
+    if not known.size or np.ptp(known) <= 180:
+        return degrees
+    circle = np.unique(known % 360)
+    gaps = np.diff(circle, append=circle[0] + 360)
+    if 360 - np.ptp(known) >= gaps.max() - 1e-3 and np.ptp(known) < 360:  # as in a global grid
+        return degrees
+    west = (circle[gaps.argmax()] + gaps.max() / 2) % 360  # the middle of the widest gap
+    unwrapped = west + (degrees - west) % 360
+    return np.asarray(unwrapped - 360 if np.nanmin(unwrapped) >= 180 else unwrapped)
+
+
 def drop_placeholders(ds: xr.Dataset, keep: Hashable) -> xr.Dataset:
     """Turn the length-1 dimensions in which formats wrap a single mooring into scalars.
 
@@ -142,7 +169,7 @@ def static_coordinates(
             if stations is not None and variable.dims == (time_dim,):
                 coords[name] = strip_quantity(variable.to_base_variable()[stations])
             else:
-                coords[name] = _typical(variable, dims, _WATCH_CIRCLE)
+                coords[name] = _typical(variable, dims, _WATCH_CIRCLE, axis == "longitude")
         elif axis not in dims and (stated := _stated_position(ds.attrs, axis)) is not None:
             coords[axis] = stated
 
@@ -202,7 +229,8 @@ def _stated_position(attrs: Mapping[Any, Any], axis: str) -> xr.Variable | None:
     lower = {str(key).lower(): value for key, value in attrs.items()}
     bounds = [f"geospatial_{axis[:3]}_min", f"geospatial_{axis[:3]}_max"]
     for keys in (keys for keys in ([axis], [axis[:3]], bounds) if keys[0] in lower):
-        ends = [_degrees(lower.get(key)) for key in keys]
+        ends = np.array([_degrees(lower.get(key)) for key in keys])
+        ends = unwrap_longitude(ends) if axis == "longitude" else ends
         if abs(ends[0] - ends[-1]) <= _WATCH_CIRCLE and abs(ends[0]) <= (
             90 if axis == "latitude" else 360
         ):
@@ -216,7 +244,9 @@ def _degrees(value: Any) -> float:
     return float(match[1]) * (-1 if match[2] in ("S", "W") else 1) if match else np.nan
 
 
-def _typical(variable: xr.Variable, dims: set[Hashable], spread: float) -> xr.Variable:
+def _typical(
+    variable: xr.Variable, dims: set[Hashable], spread: float, circular: bool = False
+) -> xr.Variable:
     """The median over all but `dims`, or NaN where the quartiles are over `spread` apart."""
     variable = strip_quantity(variable.to_base_variable())
     over = [dim for dim in variable.dims if dim not in dims]
@@ -227,6 +257,11 @@ def _typical(variable: xr.Variable, dims: set[Hashable], spread: float) -> xr.Va
     def median(values: np.ndarray) -> np.ndarray:
         values = values.reshape(*values.shape[: values.ndim - len(over)], -1).astype(float)
         values[~np.isfinite(values) | np.isin(values, fills)] = np.nan
+        if circular:
+            for index in map(
+                tuple, np.argwhere((np.fmax.reduce(values, -1) - np.fmin.reduce(values, -1)) > 180)
+            ):
+                values[index] = unwrap_longitude(values[index])
         values.sort()  # NaN last: nanpercentile would loop over the series, and warn
         last = np.maximum(np.count_nonzero(~np.isnan(values), axis=-1, keepdims=True) - 1, 0)
         low, left, right, high = (

@@ -1,7 +1,8 @@
 """Labelled data as one regularly sampled series."""
 
-import re
-from collections.abc import Hashable
+import datetime
+from collections.abc import Hashable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,14 +11,18 @@ import xarray as xr
 
 from xprop.errors import InputError
 from xprop.ingest import conventions, coordinates, directions, find_velocity, long_format, ragged
+from xprop.ingest.declination import Declination, check_declination, turn_to_true_north
 from xprop.ingest.depth_jumps import refuse_jumps
 from xprop.ingest.find_velocity import Source
-from xprop.ingest.qc_flags import Flag, find_flags, is_flag
+from xprop.ingest.qc_flags import Flag, find_flags, ignored_flags, is_flag
 from xprop.ingest.time.decode import find_time, may_be_time, read_timestamps, refuse_false_gaps
 from xprop.ingest.time.grid import Grid, fit_grid, impose_interval
 from xprop.ingest.time.resample import average, interval_grid, resample_seconds
+from xprop.ingest.time.timestamps import Timestamps
+from xprop.ingest.time.zones import Zone, clock_changes, find_zone, to_utc
 from xprop.ingest.units import interval_seconds
 from xprop.ingest.unpack import unpack_values
+from xprop.wording import option
 
 _UNNAMED = "the data"
 
@@ -56,15 +61,14 @@ def read_currents(
     dt: Any = None,
     resample: Any = None,
     qc: bool = True,
+    timezone: Zone = None,
+    declination: Declination = None,
 ) -> Series:
     """`currents`, with its step, and with notes in place of a warning."""
     names = u, v, speed, direction
-    mean_over = None if resample is None else resample_seconds(resample)
-    if dt is None or mean_over is None:
-        return interpret(data, dim, names, dt, qc, mean_over).series
-    even = interpret(data, dim, names, dt, qc).series  # dt says that the rows are evenly spaced
-    means = read_currents(even.values, even.dim, resample=resample, qc=False)
-    return replace(means, notes=even.notes + means.notes)
+    return interpret(
+        data, dim, names, dt, qc, resample=resample, timezone=timezone, declination=declination
+    ).series
 
 
 def read_series(
@@ -72,11 +76,7 @@ def read_series(
 ) -> Series:
     """A Dataset's currents, or a DataArray as it is: real or complex, in its own units."""
     if not isinstance(data, xr.DataArray):
-        try:
-            return read_currents(data, dim, dt=dt, qc=qc)
-        except InputError as error:  # the callers take no u= or v=
-            text = str(error).replace("u= and v=", "(u=..., v=...)")
-            raise InputError(re.sub(r"\((?=u=)", "xprop.currents(..., ", text)) from None
+        return read_currents(data, dim, dt=dt, qc=qc)
     ds, name = _as_dataset(data)
     source = Source("complex" if data.dtype.kind == "c" else "real", (name,))
     series = _read(
@@ -110,15 +110,21 @@ def interpret(
     names: tuple[str | None, ...],
     dt: Any,
     qc: bool,
-    mean_over: float | None = None,
+    *,
+    resample: Any = None,
+    timezone: Zone = None,
+    declination: Declination = None,
 ) -> Reading:
-    """Read currents, given the `names` of u, v, speed and direction. `mean_over` is in seconds."""
+    """Read currents, given the `names` of u, v, speed and direction."""
+    mean_over = None if resample is None else resample_seconds(resample)
+    zone = find_zone(timezone)
+    check_declination(declination)
     if isinstance(data, xr.DataArray):
         ds, name = _as_dataset(data)
         if any(given not in (None, name) for given in names):
             raise InputError(
-                "u=, v=, speed= and direction= name variables of a Dataset, but got a DataArray. "
-                "Pass the Dataset, or leave them out."
+                f"{option('u', 'v')} name variables of a Dataset, as do a speed and a direction, "
+                "but got a DataArray. Pass the Dataset, or name none."
             )
         if data.dtype.kind != "c" and directions.component_dim(ds, name) is None:
             raise InputError(
@@ -129,10 +135,26 @@ def interpret(
     else:
         ds = data
     ds = coordinates.drop_placeholders(ds, dim)
-    reading = _read(ds, find_velocity.find_source(ds, *names), dim, dt, qc, True, mean_over)
-    reading.series.values.name = data.name if isinstance(data, xr.DataArray) else "velocity"
-    reading.series.values.attrs["long_name"] = "velocity, u + iv"
-    return reading
+    source = find_velocity.find_source(ds, *names)
+    reading = _read(ds, source, dim, dt, qc, True, mean_over if dt is None else None, zone)
+    if dt is not None and mean_over is not None:  # dt says that the rows are evenly spaced
+        reading = _averaged(reading, mean_over)
+    values = reading.series.values
+    if declination is not None:
+        values = turn_to_true_north(values, reading.series.dim, declination)
+    values.name = data.name if isinstance(data, xr.DataArray) else "velocity"
+    values.attrs["long_name"] = "velocity, u + iv"
+    return replace(reading, series=replace(reading.series, values=values))
+
+
+def _averaged(reading: Reading, seconds: float) -> Reading:
+    """A regular series, averaged into intervals of this length."""
+    values, dim = reading.series.values, reading.series.dim
+    grid = interval_grid(reading.grid.clock, seconds, [])
+    labels = _coordinates(values.coords.to_dataset(), set(values.dims) - {dim}, dim, dim, grid, [])
+    means = xr.DataArray(average(values.variable, dim, dim, grid, []), labels, attrs=values.attrs)
+    series = Series(means, dim, grid.step, True, reading.series.notes + grid.notes)
+    return replace(reading, series=series, grid=grid)
 
 
 def _as_dataset(data: xr.DataArray) -> tuple[xr.Dataset, str]:
@@ -151,6 +173,7 @@ def _read(
     qc: bool,
     convert: bool,
     mean_over: float | None = None,
+    zone: datetime.tzinfo | None = None,
 ) -> Reading:
     if not isinstance(qc, bool | np.bool_):
         raise InputError(f"qc must be True or False, but got {qc!r}.")
@@ -163,19 +186,25 @@ def _read(
 
     row_dim, time_name = find_time(rest, sizes, dim, dt is not None)
     clock = None if time_name is None else read_timestamps(rest, time_name, row_dim, dt is not None)
-    grid, columns = Grid(None, sizes[row_dim], 1.0), []
+    columns = []
     if clock is not None:
         columns = long_format.key_columns(rest, tuple(sizes), row_dim, clock, time_name == row_dim)
-    if mean_over is not None:
-        grid = interval_grid(clock, mean_over, columns)
-    elif clock is not None:
-        instance = ragged.instance_column(rest, row_dim)
-        if instance and (own := ragged.own_clocks(clock, instance[1], rest.sizes[instance[0]])):
-            clock, attrs = own[0], {"long_name": "time at which the record starts"}
-            rest = rest.assign_coords({conventions.START: (instance[0], own[1], attrs)})
-        grid = fit_grid(clock, long_format.series_numbers(columns) if columns else None)
-        if grid.absent:
-            refuse_false_gaps(time_name, rest.variables[time_name], clock, grid.step)
+    numbers = long_format.series_numbers(columns) if columns else None
+    time_notes: list[str] = []
+    if zone is not None:
+        clock, time_notes = to_utc(clock, zone, numbers)
+    with _naming_clock_changes(clock, numbers):
+        if mean_over is not None:
+            grid = interval_grid(clock, mean_over, columns)
+        elif clock is None:
+            grid = Grid(None, sizes[row_dim], 1.0)
+        else:
+            rest, own_clock = ragged.own_clocks(rest, row_dim, clock)
+            grid = fit_grid(own_clock, numbers)
+            if grid.absent:
+                refuse_false_gaps(time_name, rest.variables[time_name], own_clock, grid.step)
+    if grid.notes or grid.slots is not None:
+        time_notes += clock_changes(clock, numbers)
     if interval is not None:
         grid = impose_interval(grid, interval)
 
@@ -186,16 +215,29 @@ def _read(
     keep = time_name is None or conventions.TIME.fullmatch(str(row_dim))
     name = dim if dim is not None else row_dim if keep else time_name
     if mean_over is None:
-        samples, row_notes = long_format.arrange(samples, row_dim, name, grid, columns)
+        with _naming_clock_changes(clock, numbers):
+            samples, row_notes = long_format.arrange(samples, row_dim, name, grid, columns)
     else:
         samples, row_notes = average(samples, row_dim, name, grid, columns), []
 
     labels = _coordinates(rest, set(sizes) - {row_dim}, row_dim, name, grid, columns)
-    notes = (*sample_notes, *flag_notes, *grid.notes, *row_notes)
+    ignored = ignored_flags(ds.variables[source.names[0]]) if qc else labels
+    if ignored := [str(n) for n in ignored if n in labels and is_flag(n, labels.variables[n])]:
+        samples.attrs[conventions.IGNORED_FLAGS] = ", ".join(ignored)
+    notes = (*sample_notes, *flag_notes, *grid.notes, *row_notes, *time_notes)
     # By way of a Dataset, because the constructor of DataArray copies every index.
     values = xr.Dataset({_UNNAMED: samples}, labels)[_UNNAMED]
     series = Series(values, str(name), grid.step, grid.physical, notes)
     return Reading(series, ds, source, time_name, grid, flags)
+
+
+@contextmanager
+def _naming_clock_changes(clock: Timestamps | None, series: np.ndarray | None) -> Iterator[None]:
+    """Put a change of the clocks, as the likely cause, before a refusal of the times."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(" ".join([*clock_changes(clock, series), str(error)])) from None
 
 
 def _coordinates(

@@ -2,7 +2,8 @@
 
 import math
 import re
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any
 
 import xarray as xr
 
@@ -12,9 +13,11 @@ from xprop.ingest.conventions import words
 from xprop.ingest.units import units_of
 
 REFERENCE = "orientation_reference"  # the attribute that says what angles are measured from
+NORTH = "north"  # the attribute that says which: "true", "magnetic", "grid" or "not stated"
 _OTHER_ORIGINS = "e|east|w|west|s|south|x|streamwise|principal|bow|heading|instrument|beam"
+_DENIAL = r"(?i)\b(not?|never|be)\b"  # "has not been", "must be"
 _UPSTREAM = (
-    r"\bfrom (which|where|direction|deg)|(coming|comes|flowing|flows) from|(?<!measured )\bfrom$"
+    r"\bfrom (which|where|direction|deg)|(com|flow|blow)(ing|e?s) from|(?<!measured )\bfrom$"
     "|meteorological conv"
 )
 
@@ -82,8 +85,26 @@ def direction_to_radians(name: Hashable, variable: xr.Variable) -> float:
     )
 
 
-def points_upstream(name: Hashable, variable: xr.Variable) -> bool:
-    """Whether a direction tells where the flow comes from."""
+def is_wind(ds: xr.Dataset, names: Sequence[Hashable]) -> bool:
+    """Whether the names or descriptions of a velocity's variables say that it is the wind."""
+    keys = "standard_name", "long_name"
+    labels = [*names, *(ds.variables[name].attrs.get(key, "") for name in names for key in keys)]
+    said = [word for label in labels for word in words(str(label))]
+    if any(map(conventions.WATER_WORDS.fullmatch, said)):
+        return False
+    return any(map(conventions.WIND_WORDS.fullmatch, said)) or any(
+        conventions.WIND_BESIDE.get(str(name)) in ds.variables for name in names
+    )
+
+
+def points_upstream(name: Hashable, variable: xr.Variable, wind: bool = False) -> bool:
+    """Whether a direction tells where the flow comes from, as by custom a `wind`'s does."""
+    stated = stated_upstream(name, variable)
+    return wind if stated is None else stated
+
+
+def stated_upstream(name: Hashable, variable: xr.Variable) -> bool | None:
+    """Whether a direction says that it is where the flow comes from; None if it says neither."""
     for label in variable.attrs.get("standard_name", ""), name, variable.attrs.get("units", ""):
         text = _without_north(str(label))
         if re.search(r"\bfrom\b", text):
@@ -93,11 +114,13 @@ def points_upstream(name: Hashable, variable: xr.Variable) -> bool:
     # In a sentence, "from" more often introduces north or the instrument.
     for key in "long_name", "description", "comment", "convention":
         text = _without_north(str(variable.attrs.get(key, "")))
-        if re.search(r"\btowards?\b|\b(to which|flowing to|is to|oceanographic conv\w+)\b", text):
+        if re.search(
+            r"\btowards?\b|\b(to which|(flow|blow)(ing|s) to|is to|oceanographic conv\w+)\b", text
+        ):
             return False
         if re.search(_UPSTREAM, text):
             return True
-    return False
+    return None
 
 
 def refuse_reversed(ds: xr.Dataset, names: Sequence[Hashable]) -> None:
@@ -112,18 +135,46 @@ def refuse_reversed(ds: xr.Dataset, names: Sequence[Hashable]) -> None:
                 )
 
 
-def orientation_reference(ds: xr.Dataset, names: Sequence[Hashable], form: str) -> str:
-    """What the real axis of u + iv points along, to follow "anticlockwise from"."""
+def axes_attributes(ds: xr.Dataset, names: Sequence[Hashable], form: str) -> dict[str, str]:
+    """Which north a velocity uses, and unless that is east, what its real axis points along."""
     name = names[-1] if form == "polar" else names[0]
     attrs = ds.variables[name].attrs
-    if isinstance(attrs.get(REFERENCE), str):
-        return str(attrs[REFERENCE])
     keys = ("standard_name", "long_name", "units", "reference_datum", "sdn_parameter_name")
     labels = [" ".join(words(str(x))) for x in (name, *(attrs.get(key, "") for key in keys))]
     if re.search("(?i)relative to magnetic", str(attrs.get("comment"))):
         labels.append(" ".join(words(str(attrs["comment"]))))
     if form == "stacked":
         labels += _labels(ds, component_dim(ds, name))
+    stated = {"true": "east", "magnetic": "magnetic east"}.get(str(attrs.get(NORTH)))
+    reference = attrs.get(REFERENCE)
+    if not isinstance(reference, str):
+        reference = stated or _real_axis(ds, name, form, labels)
+    if reference != "east":
+        return {NORTH: "magnetic" if reference == "magnetic east" else "grid", REFERENCE: reference}
+    comment = str(attrs.get("comment"))
+    applied = (ds.attrs.get(key) for key in conventions.DECLINATION_APPLIED)
+    true = (
+        stated == "east"
+        or any(map(conventions.TRUE_NORTH.search, labels))
+        or (conventions.TURNED_TO_TRUE.search(comment) and not re.search(_DENIAL, comment))
+        or any(any(conventions.attribute_numbers(x)) for x in applied)
+    )
+    return {NORTH: "true" if true else "not stated"}
+
+
+def describe_north(attrs: Mapping[Any, Any]) -> str:
+    """What the bearings of a series or a result with these attributes are clockwise from."""
+    east = str(attrs.get(REFERENCE, "east"))
+    if east == "east":
+        return (
+            "true north" if attrs.get(NORTH) == "true" else "north (true or magnetic: not stated)"
+        )
+    north = east.replace("east", "north").replace("x axis", "y axis")
+    return north if north != east else f"90° left of {east}"
+
+
+def _real_axis(ds: xr.Dataset, name: Hashable, form: str, labels: list[str]) -> str:
+    """What the real axis of u + iv points along, to follow "anticlockwise from"."""
 
     def says(pattern: str | re.Pattern[str]) -> bool:
         return any(re.search(pattern, label) for label in labels)

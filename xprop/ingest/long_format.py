@@ -13,7 +13,7 @@ from xprop.errors import InputError
 from xprop.ingest import conventions, ragged
 from xprop.ingest.coordinates import is_depth, is_measured_depth, is_vertical
 from xprop.ingest.qc_flags import is_flag
-from xprop.ingest.time.grid import Grid, own_intervals
+from xprop.ingest.time.grid import Grid, own_intervals, resampling
 from xprop.ingest.time.timestamps import Timestamps
 from xprop.ingest.units import DAY, strip_quantity
 
@@ -268,10 +268,10 @@ def arrange(
             if conflicts.size and grid.clock is not None:
                 when = grid.clock.show(conflicts[0] // width)
                 raise InputError(
-                    f"Each time can have only one value, but {when} "
-                    f"is repeated with different values ({conflicts.size:,} such in all). Keep one "
-                    "row of each with .drop_duplicates, or if the rows belong to different depths "
-                    "or moorings, label them in a variable `depth` or `station`."
+                    f"Each time can have only one value, but {when} is repeated with different "
+                    f"values ({conflicts.size:,} such in all). Average the repeats with "
+                    f"{resampling(grid.step, grid.clock)}, or if the rows belong to different "
+                    "depths or moorings, label them in a variable `depth` or `station`."
                 )
     shape = (*data.shape[:axis], grid.size, *sizes, *data.shape[axis + 1 :])
     return xr.Variable(dims, data.reshape(shape), values.attrs), notes

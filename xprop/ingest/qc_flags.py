@@ -64,10 +64,11 @@ def find_flags(
     """The readable flags of these variables, and notes on those that could not be used."""
     variables = ds.variables
     dims = set(variables[names[0]].dims)
+    passed_over = {*names, *ds.dims, *ignored_flags(variables[names[0]])}
     flags, unreadable, unlinked, notes = [], [], [], []
     foreign: dict[Hashable, set[Hashable]] = {}
     for name, x in variables.items():
-        if name in names or name in ds.dims or x.dtype.kind in "Mmc":
+        if name in passed_over or x.dtype.kind in "Mmc":
             continue
         scheme = _scheme(ds, name)
         fixed = scheme is not None and re.fullmatch(scheme.flags, str(name), re.IGNORECASE)
@@ -115,6 +116,11 @@ def find_flags(
             listing = ", ".join(map(repr, found))
             notes.append(f"The flags in {listing} were not applied, because {cause}.")
     return flags, notes
+
+
+def ignored_flags(variable: xr.Variable) -> list[str]:
+    """The flags that were left unapplied when this series was first read."""
+    return str(variable.attrs.get(conventions.IGNORED_FLAGS, "")).split(", ")
 
 
 def is_flag(name: Hashable, variable: xr.Variable) -> bool:

@@ -38,23 +38,26 @@ def instance_column(ds: xr.Dataset, dim: Hashable) -> tuple[Hashable, np.ndarray
     return None
 
 
-def own_clocks(
-    clock: Timestamps, codes: np.ndarray, size: int
-) -> tuple[Timestamps, np.ndarray] | None:
-    """Time since the start of each series, and those starts, if they hardly share a time axis."""
+def own_clocks(ds: xr.Dataset, dim: Hashable, clock: Timestamps) -> tuple[xr.Dataset, Timestamps]:
+    """Series that hardly share a time axis get their starts, and time counted from those."""
+    if not (column := instance_column(ds, dim)):
+        return ds, clock
+    instance, codes = column
     elapsed = np.where(codes >= 0, clock.elapsed(), np.nan)
     times = pd.Series(elapsed).dropna().groupby(codes[~np.isnan(elapsed)])
     first, last = times.min(), times.max()
     if not first.max() > last.min():
-        return None
+        return ds, clock
     steps = np.diff(np.unique(elapsed[codes == (last - first).idxmax()]))
     phases = (first - first.min()) / np.nanmedian(steps) if steps.size else first
     aligned = (abs(phases - phases.round()) <= 0.1).all()
     if aligned and (last - first).mean() >= _SPARSEST * (last.max() - first.min()):
-        return None
+        return ds, clock
     since = elapsed - first.reindex(codes).to_numpy()
-    starts = pd.Series(clock.stamps[times.idxmin()], first.index).reindex(range(size)).to_numpy()
-    return Timestamps(np.round(since * 1e6).astype("m8[us]") if clock.physical else since), starts
+    starts = pd.Series(clock.stamps[times.idxmin()], first.index).reindex(range(ds.sizes[instance]))
+    attrs = {"long_name": "time at which the record starts"}
+    ds = ds.assign_coords({conventions.START: (instance, starts.to_numpy(), attrs)})
+    return ds, Timestamps(np.round(since * 1e6).astype("m8[us]") if clock.physical else since)
 
 
 def _row_index(name: Hashable, counts: xr.Variable, size: int) -> np.ndarray:

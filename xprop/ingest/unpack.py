@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -14,9 +15,10 @@ from xprop.ingest import conventions, directions
 from xprop.ingest.chunks import map_series
 from xprop.ingest.find_velocity import Source, is_something_else
 from xprop.ingest.limits import Limits, Role, outside, read_limits, stored_type
-from xprop.ingest.outliers import mask_impossible
+from xprop.ingest.outliers import Doubt, is_accepted, mask_impossible
 from xprop.ingest.qc_flags import Flag
 from xprop.ingest.units import metres_per_second, strip_quantity, units_of
+from xprop.wording import advice, counted, listed, option
 
 _ROLES: dict[str, list[Role]] = {"polar": ["speed", "direction"], "real": ["other"]}
 _VARIED = 10  # so many different numbers look like data, and not like stand-ins for none
@@ -48,13 +50,26 @@ def unpack_values(
     picks = directions.split_components(ds, source.names[0]) if source.form == "stacked" else [{}]
     names = [name for name in source.names for _ in picks]
     stored = [_numbers(name, _pick(ds, name, pick)) for name in source.names for pick in picks]
-    factors, units = _factors(source, names, stored) if convert else ([1.0], units_of(stored[0]))
+    wind = directions.is_wind(ds, source.names)
+    factors, units = (
+        _factors(source, names, stored, wind) if convert else ([1.0], units_of(stored[0]))
+    )
     roles = _ROLES.get(source.form) or ["component"] * len(names)
     parts = [_part(*each) for each in zip(names, stored, factors, roles, strict=True)]
-    attrs = {"units": units} if units else {}
+    notes = list(dict.fromkeys(note for part in parts for note in part.limits.notes))
+    if wind and source.form == "polar" and directions.stated_upstream(names[1], stored[1]) is None:
+        notes.append(
+            f"Read {names[1]!r} as where the wind comes from, as is the custom; u + iv points "
+            "where it blows to. If it is the other way, put `to` in its name."
+        )
+    attrs: dict[str, Any] = {"units": units} if units else {}
+    marks = stored[0].attrs
+    other = "wind" if wind else "other" if is_something_else(names[0], stored[0]) else None
+    velocity_of = marks.get(conventions.VELOCITY_OF, other)
+    accepted = conventions.attribute_numbers(marks.get(conventions.ACCEPTED_SPEEDS))
     if source.form != "real":
-        reference = directions.orientation_reference(ds, source.names, source.form)
-        attrs |= {directions.REFERENCE: reference} if reference != "east" else {}
+        attrs |= directions.axes_attributes(ds, source.names, source.form)
+        attrs |= {conventions.VELOCITY_OF: velocity_of} if velocity_of else {}
 
     judges = [(flag, _pick(ds, flag.name, pick)) for flag in flags for pick in picks]
     dims = stored[0].dims
@@ -70,15 +85,18 @@ def unpack_values(
         parts=parts,
         flags=[flag for flag, _ in judges],
         axis=axis,
-        in_metres=in_metres and water and not is_something_else(names[0], stored[0]),
+        in_metres=in_metres and water and not velocity_of,
         screen=convert or (water and in_metres),
+        accepted=tuple(accepted),
     )
-    notes = list(dict.fromkeys(note for part in parts for note in part.limits.notes))
+    doubts: list[Doubt] = []
     if all(isinstance(array, np.ndarray) for array in arrays):
-        return xr.Variable(dims, combine(*arrays, notes=notes), attrs), notes
-
-    values = map_series(combine, arrays, axis, float if source.form == "real" else complex)
-    return xr.Variable(dims, values, attrs), notes
+        values = combine(*arrays, doubts=doubts)
+    else:
+        values = map_series(combine, arrays, axis, float if source.form == "real" else complex)
+    if accepted := accepted + [speed for doubt in doubts for speed in doubt.speeds]:
+        attrs[conventions.ACCEPTED_SPEEDS] = accepted
+    return xr.Variable(dims, values, attrs), notes + [doubt.note for doubt in doubts]
 
 
 def _pick(ds: xr.Dataset, name: Hashable, pick: dict[Hashable, int]) -> xr.Variable:
@@ -104,7 +122,7 @@ def _numbers(name: Hashable, variable: xr.Variable) -> xr.Variable:
 
 
 def _factors(
-    source: Source, names: list[Hashable], stored: list[xr.Variable]
+    source: Source, names: list[Hashable], stored: list[xr.Variable], wind: bool
 ) -> tuple[list[float], str | None]:
     """What turns each variable into m s-1 or radians, and the units that result."""
     speeds = stored[:1] if source.form == "polar" else stored
@@ -120,11 +138,11 @@ def _factors(
         if factor is None:
             raise InputError(
                 f"A current needs units of speed, such as 'm s-1' or 'cm/s', but {name!r} is in "
-                f"{units!r}. Correct its `units` attribute, or name other variables with u= and v=."
+                f"{units!r}. Correct its `units` attribute, or name others with {option('u', 'v')}."
             )
         factors.append(factor)
     if source.form == "polar":
-        factors[0] *= -1 if directions.points_upstream(names[1], stored[1]) else 1
+        factors[0] *= -1 if directions.points_upstream(names[1], stored[1], wind) else 1
         factors.append(directions.direction_to_radians(names[1], stored[1]))
     return factors, "m s-1" if stated[0] else None
 
@@ -146,7 +164,8 @@ def _combine(
     axis: int,
     in_metres: bool,
     screen: bool,
-    notes: list[str] | None = None,
+    accepted: Sequence[float],
+    doubts: list[Doubt] | None = None,
 ) -> np.ndarray:
     """One block of whole series from its stored components, followed by its flags."""
     stored, flag_values = list(arrays[: len(parts)]), arrays[len(parts) :]
@@ -167,28 +186,31 @@ def _combine(
     gap = np.zeros_like(out, bool)
     if np.isnan(extremes).any():
         gap, extremes = np.isnan(out), [_extremes(x) for x in stored]
-    if notes is not None and len(stored) == 2 and gap.all():
+    if doubts is not None and len(stored) == 2 and gap.all():
         _refuse_disjoint(stored, parts)
-    found: list[str] = []
-    judged = list(zip(flags, flag_values, strict=True))
-    counts = _mask(gap, stored, parts, extremes, judged, axis, found)
+    notes = _mask(gap, stored, parts, extremes, list(zip(flags, flag_values, strict=True)), axis)
     if form == "polar":
         speed, bearing = out.real.copy(), out.imag
         np.multiply(speed, np.sin(bearing), out=out.real)
         np.multiply(speed, np.cos(bearing), out=out.imag)
     if gap.any():
         out[gap] = np.nan if form == "real" else complex(np.nan, np.nan)
-    if screen:
-        found += mask_impossible(out, axis, in_metres, form == "polar")
+    found = mask_impossible(out, axis, in_metres, form == "polar", accepted) if screen else []
 
-    if notes is not None:
-        notes += [f"Masked {n:,} of {out.size:,} values {why}." for why, n in counts.items() if n]
-        notes += dict.fromkeys(found)
+    if doubts is not None:
+        doubts += [*map(Doubt, notes), *found]
+        kept = out
         if found or gap.any():
-            stored = [x[~np.isnan(out)] for x in stored]
+            present = ~np.isnan(out)
+            kept, stored = out[present], [x[present] for x in stored]
             extremes = [_extremes(x) for x in stored if x.size]
         for x, part, ends in zip(stored, parts, extremes, strict=False):
-            notes += _doubts(x, part, ends, screen)
+            for note, where in _odd_numbers(x, part, ends, screen):
+                speeds = np.abs(kept[where])
+                if not is_accepted(speeds, accepted).all():
+                    ends = float(speeds.min()), float(speeds.max())
+                    # An odd bearing leaves the speed ordinary, and does not show in u + iv.
+                    doubts.append(Doubt(note, () if part.role == "direction" else ends))
     return out
 
 
@@ -203,11 +225,12 @@ def _mask(
     extremes: list[tuple[float, float]],
     flags: list[tuple[Flag, np.ndarray]],
     axis: int,
-    notes: list[str],
-) -> Counter[str]:
-    """Widen `gap` to all that is unusable, and count by cause. Fills were never data to count."""
-    names = ", ".join(dict.fromkeys(repr(flag.name) for flag, _ in flags))
-    invalid, flagged = "outside the valid range", f"flagged bad in {names} (qc=False keeps them)"
+) -> list[str]:
+    """Widen `gap` to all that is unusable, and say why. Fills were never data to count."""
+    names = listed(dict.fromkeys(repr(flag.name) for flag, _ in flags))
+    invalid = "outside the valid range"
+    flagged = f"flagged bad in {names}{advice('({} keeps them)', qc=False)}"
+    notes: list[str] = []
     counts = Counter({invalid: 0, flagged: 0})
 
     def add(cause: str, mask: np.ndarray) -> None:
@@ -243,7 +266,8 @@ def _mask(
                     "units or the packing changed, correct or delete the attributes `valid_range`, "
                     "`valid_min` and `valid_max`. A speed is never negative."
                 )
-    return counts
+    masked = [f"Masked {n:,} of {gap.size:,} values {why}." for why, n in counts.items() if n]
+    return [*masked, *dict.fromkeys(notes)]
 
 
 def _invalid(
@@ -272,8 +296,10 @@ def _refuse_disjoint(stored: list[np.ndarray], parts: list[_Part]) -> None:
         )
 
 
-def _doubts(x: np.ndarray, part: _Part, ends: tuple[float, float], water: bool) -> Iterator[str]:
-    """Notes on numbers that were kept, but seem to stand for missing or to be in other units."""
+def _odd_numbers(
+    x: np.ndarray, part: _Part, ends: tuple[float, float], water: bool
+) -> Iterator[tuple[str, np.ndarray]]:
+    """Notes on kept numbers that seem to stand for missing or to be in other units, and where."""
     turn = math.tau / abs(part.scale)
     is_bearing = part.role == "direction" and not part.offset
     for extreme in dict.fromkeys(ends):
@@ -287,12 +313,14 @@ def _doubts(x: np.ndarray, part: _Part, ends: tuple[float, float], water: bool) 
             apart |= not outside(others, (0, turn)).any()
         if apart and (usual or np.unique(others).size >= _VARIED):
             yield (
-                f"{part.name!r} is {extreme:g} in {same.sum():,} places, which were kept. If that "
-                "stands for missing, set it as the variable's `missing_value` attribute."
+                f"{part.name!r} is {extreme:g} in {counted(same.sum(), 'place')}, and was kept. If "
+                "that stands for missing, set it as the variable's `missing_value` attribute.",
+                same,
             )
     within = is_bearing and math.isclose(turn, 360) and max(map(abs, ends)) <= math.tau
     if within and ends[1] - ends[0] > math.pi and np.unique(x).size >= _VARIED:
         yield (
             f"Read {part.name!r} as degrees, although it runs only from {ends[0]:.3g} to "
-            f"{ends[1]:.3g}. If it is in radians, say so in its `units`."
+            f"{ends[1]:.3g}. If it is in radians, say so in its `units`.",
+            np.ones(x.shape, bool),
         )

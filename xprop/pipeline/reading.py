@@ -11,7 +11,10 @@ from numpy.typing import NDArray
 from xprop.errors import InputError
 from xprop.ingest import currents
 from xprop.ingest.currents import Series
+from xprop.ingest.declination import Declination
+from xprop.ingest.time.zones import Zone
 from xprop.io.tables.frame import names_currents, read_frame
+from xprop.wording import option
 
 Data: TypeAlias = xr.Dataset | xr.DataArray | pd.DataFrame | pd.Series | NDArray[np.complexfloating]
 
@@ -23,11 +26,22 @@ def read_currents(
     dt: Any = None,
     resample: Any = None,
     qc: bool = True,
+    timezone: Zone = None,
+    declination: Declination = None,
     **names: str | None,
 ) -> Series:
     """The currents in `data`. `names` are u, v, speed and direction."""
     labelled, notes = label(data, dim, dt, **names)
-    series = currents.read_currents(labelled, dim, dt=dt, resample=resample, qc=qc, **names)
+    series = currents.read_currents(
+        labelled,
+        dim,
+        dt=dt,
+        resample=resample,
+        qc=qc,
+        timezone=timezone,
+        declination=declination,
+        **names,
+    )
     return replace(series, notes=(*notes, *series.notes))
 
 
@@ -66,7 +80,9 @@ def label(
             'dimensions, as in xr.DataArray(z, dims=["time", "depth", "mooring"]).'
         )
     if dt is None:
-        raise InputError('A plain array has no times. Give its sampling interval, as in dt="1h".')
+        raise InputError(
+            f"A plain array has no times. Give its sampling interval, as in {option(dt='1h')}."
+        )
     return xr.DataArray(data, dims=(dim or "time", "channel")[: data.ndim]), []
 
 

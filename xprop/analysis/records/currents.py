@@ -5,9 +5,13 @@ from typing import Any
 import xarray as xr
 
 from xprop.errors import warn_combined
+from xprop.ingest.declination import Declination
+from xprop.ingest.time.zones import Zone
 from xprop.pipeline.reading import Data, read_currents
+from xprop.wording import public
 
 
+@public
 def currents(
     data: Data,
     dim: str | None = None,
@@ -19,6 +23,8 @@ def currents(
     dt: Any = None,
     resample: Any = None,
     qc: bool = True,
+    timezone: Zone = None,
+    declination: Declination = None,
 ) -> xr.DataArray:
     """Read currents as the complex series u + iv, on a regular time axis.
 
@@ -37,7 +43,7 @@ def currents(
         `u` alone names a variable that holds both.
     speed, direction : str, optional
         Instead of `u` and `v`. Direction is in degrees clockwise from north, toward which the
-        water flows unless its name says ``from``.
+        water flows unless its name says ``from``. A wind's is where it comes from.
     dt : str, timedelta or pint.Quantity, optional
         The sampling interval, such as ``"1h"``, where time is absent or bare numbers.
     resample : str, timedelta or pint.Quantity, optional
@@ -46,17 +52,25 @@ def currents(
         This is the way to read uneven times, a changed interval, and depths on different clocks.
     qc : bool, default True
         Mask the values that quality flags mark as bad.
+    timezone : str or tzinfo, optional
+        The zone whose clocks the time stamps follow, summer time included, such as
+        ``"Europe/Lisbon"``; or a fixed offset, such as ``"+08:00"``. They are turned into UTC.
+    declination : float or "igrf", optional
+        Degrees, east positive, that turn magnetic bearings into true ones. ``"igrf"`` takes them
+        from the position and the dates, and needs ``xprop[igrf]``.
 
     Returns
     -------
     DataArray
         Complex, in m s-1 if the input states its units. Absent times, fill values and masked
         values are NaN. It keeps the position and every coordinate that does not depend on time.
+        The attribute ``north`` is ``"true"``, ``"magnetic"``, ``"grid"`` or ``"not stated"``.
 
     Raises
     ------
     InputError
-        If there are no currents, two equally good readings of them, or no regular time axis.
+        If there are no currents, two equally good readings of them, or no regular time axis; or
+        if the data already state the zone of their times, or that their north is true.
 
     Warns
     -----
@@ -80,6 +94,15 @@ def currents(
     [(5+10j), (-10+0j)]
     """
     names = {"u": u, "v": v, "speed": speed, "direction": direction}
-    series = read_currents(data, dim, dt=dt, resample=resample, qc=qc, **names)
+    series = read_currents(
+        data,
+        dim,
+        dt=dt,
+        resample=resample,
+        qc=qc,
+        timezone=timezone,
+        declination=declination,
+        **names,
+    )
     warn_combined(series.notes)
     return series.values

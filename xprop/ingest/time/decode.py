@@ -14,6 +14,7 @@ from xprop.ingest import conventions
 from xprop.ingest.conventions import MATLAB_DAYS, MONTHS
 from xprop.ingest.coordinates import is_vertical
 from xprop.ingest.time.timestamps import Timestamps
+from xprop.ingest.time.zones import find_zone
 from xprop.ingest.units import DAY, seconds, strip_quantity, units_of
 
 # Day numbers of 1970-01-01 00:00.
@@ -170,12 +171,13 @@ def read_timestamps(
     """Decode a time variable. None if it holds mere labels, and `dt` stands in for it."""
     variable = ds.variables[name]
     if variable.ndim == 1 and isinstance(variable.dtype, np.dtype) and variable.dtype.kind == "M":
-        return Timestamps(variable.values)
+        return Timestamps(variable.values, zone=find_zone(variable.encoding.get("timezone")))
     variable = strip_quantity(variable)
     # Only pandas keeps a time zone: to some versions of xarray such dates are plain integers.
     index = variable.to_index() if variable.ndim == 1 and variable.dtype.kind in "MO" else None
     if isinstance(index, pd.DatetimeIndex):
-        return Timestamps((index if index.tz is None else index.tz_convert(None)).to_numpy())
+        utc = index if index.tz is None else index.tz_convert(None)
+        return Timestamps(utc.to_numpy(), zone=index.tz)
     stamps = variable.values
     if variable.ndim > 1:
         rows = np.moveaxis(stamps, variable.get_axis_num(dim), -1).reshape(-1, variable.sizes[dim])
@@ -263,7 +265,8 @@ def _from_objects(stamps: np.ndarray) -> Timestamps:
         stamps = stamps.astype("S").astype("U")
     # Only ISO 8601 leaves no doubt which number is the day. WRF joins date and time with "_".
     texts = [x.strip().replace("_", "T") if isinstance(x, str) else x for x in stamps.tolist()]
-    return Timestamps(pd.to_datetime(texts, format="ISO8601", utc=True).tz_localize(None).values)
+    utc = pd.to_datetime(texts, format="ISO8601", utc=True).tz_localize(None)
+    return Timestamps(utc.values, zone=pd.Timestamp(texts[utc.notna().argmax()]).tzinfo)
 
 
 def _from_numbers(

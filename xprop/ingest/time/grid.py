@@ -9,6 +9,7 @@ import numpy as np
 from xprop.errors import InputError
 from xprop.ingest.time.timestamps import Timestamps
 from xprop.ingest.units import DAY, format_duration
+from xprop.wording import counted, option
 
 _JITTER = 0.105  # of a step, either way: a tenth, and a little for the error of the fitted step
 MAX_GROWTH = 20
@@ -71,7 +72,7 @@ def fit_grid(clock: Timestamps, series: np.ndarray | None = None) -> Grid:
     slots[timed] = places[inverse]
     notes = list(grid.notes)
     if untimed := stamps.size - timed.size:
-        notes.append(f"Left out {untimed:,} row{'s' * (untimed > 1)} with no time.")
+        notes.append(f"Left out {counted(untimed, 'row')} with no time.")
     if absent := grid.size - 1 - np.count_nonzero(np.diff(places)):
         notes.append(f"Filled absent times with NaN ({absent:,} of {grid.size:,}).")
     in_place = np.array_equal(slots, np.arange(grid.size))
@@ -257,7 +258,7 @@ def _off_grid(clock: Timestamps, times: np.ndarray, places: np.ndarray, step: fl
         f"Times must lie within a tenth of a step of a regular grid, but with steps of "
         f"{_show(step, clock.physical)} the sampling interval is irregular at {clock.show(row)}, "
         f"which follows {clock.show(max(row - 1, 0))}. Select a regular stretch with .sel, or "
-        f"average the record onto a grid with {_resampling(step, clock)}."
+        f"average the record onto a grid with {resampling(step, clock)}."
     )
 
 
@@ -267,7 +268,7 @@ def _new_rate(clock: Timestamps, row: int, before: float, after: float) -> Input
         f"The sampling interval must be constant, but it changes from {old} "
         f"to {new} at {clock.show(row)}. Select one side of that time "
         "with .sel, or average the record to the longer interval with "
-        f"{_resampling(max(before, after), clock)}."
+        f"{resampling(max(before, after), clock)}."
     )
 
 
@@ -278,17 +279,17 @@ def _stray_time(clock: Timestamps, counts: np.ndarray, step: float) -> InputErro
         f"{counts.size + 1:,} times at steps of {_show(step, clock.physical)} would become "
         f"{counts.sum() + 1:,.0f}: time jumps from {clock.show(row)} to {clock.show(row + 1)}. "
         "Drop the stray time, select one side of the jump, or average bursts with "
-        f"{_resampling(step * float(np.median(counts[counts >= counts.max() / 2])), clock)}."
+        f"{resampling(step * float(np.median(counts[counts >= counts.max() / 2])), clock)}."
     )
 
 
-def _resampling(step: float, clock: Timestamps) -> str:
+def resampling(step: float, clock: Timestamps) -> str:
     """The call that averages a record into intervals of about `step`."""
     if not clock.physical:
         return ".groupby_bins"
     size, unit = format_duration(step).split()
     rule = f"{max(round(float(size)), 1)}{'D' if unit == 'd' else unit}"
-    return f"xprop.currents(..., resample={'30D' if 'month' in unit else rule!r})"
+    return option(resample="30D" if "month" in unit else rule)
 
 
 def _show(step: float, physical: bool) -> str:

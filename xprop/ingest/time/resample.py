@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from xprop.errors import InputError
@@ -47,9 +48,14 @@ def interval_grid(
         )
     times, slack = elapsed[rows], min(_ROUNDING, 1e-4 * interval)
     _refuse_shared_times(times, series[rows])
-    # As in xarray, dates count from the first midnight, and other times from the first one.
+    # As in xarray, dates count from the first local midnight, and other times from the first one.
     first = times.min()
-    origin = (first + slack) // DAY * DAY if clock.stamps.dtype.kind in "MO" else first
+    origin = first
+    if clock.stamps.dtype.kind in "MO":
+        start = clock.stamps[rows[times.argmin()]]
+        local = pd.Timestamp(start, tz="UTC").tz_convert(clock.zone) if clock.zone else None
+        ahead = 0 if local is None else (local.tz_localize(None) - start).total_seconds()
+        origin = (first + ahead + slack) // DAY * DAY - ahead
     counts = (times - origin + slack) // interval
     size = int(np.ptp(counts)) + 1
     if not 2 <= size <= MAX_GROWTH * rows.size:

@@ -1,5 +1,6 @@
 """Arithmetic on time stamps, whatever their type and calendar."""
 
+import datetime
 import re
 from dataclasses import dataclass
 
@@ -16,12 +17,13 @@ class Timestamps:
     """Time stamps of any kind, measured as floats from an origin.
 
     `stamps` holds datetime64, timedelta64, cftime dates, or numbers of `unit` seconds each (bare
-    numbers if that is None).
+    numbers if that is None). Dates with a `zone` were given in it, and are held as UTC.
     """
 
     stamps: np.ndarray
     unit: float | None = None
     units: str | None = None
+    zone: datetime.tzinfo | None = None
 
     @property
     def physical(self) -> bool:
