@@ -9,8 +9,8 @@ import pytest
 from ingest.moorings import DIMS, TIMES, Z, mooring
 
 import xprop
-from xprop.cli.messages import in_shell_words
 from xprop.pipeline.options import ProprietyKeywords
+from xprop.wording import Caller, answering
 
 POLAR = mooring("speed", "direction")
 FLAG = (DIMS, np.where(Z.real > 0.3, 4, 1), {"flag_values": [1, 4], "flag_meanings": "good bad"})
@@ -73,13 +73,13 @@ def test_advice_can_be_followed(name):
         assert set(re.findall(r"(\w+)=", re.sub(call, "", text))) <= accepted(function), text
 
 
-def test_advice_on_a_file_names_the_function_that_opens_it(tmp_path):
+def test_advice_on_a_file_names_an_argument_of_open_currents(tmp_path):
     FAULTS[-1].to_netcdf(tmp_path / "a.nc")
     text = said(xprop.open_currents, tmp_path / "a.nc")
-    assert text.endswith("xprop.open_currents(..., resample='1h').")
-    assert in_shell_words(text).endswith("with --resample 1h.")
+    assert text.endswith("with resample='1h'.")
 
 
-def test_advice_in_the_words_of_the_shell():
-    assert in_shell_words(said(xprop.currents, FAULTS[-1])).endswith("with --resample 1h.")
-    assert in_shell_words(said(xprop.currents, FAULTS[0])).endswith("with --speed, --direction.")
+@pytest.mark.parametrize("ds", FAULTS)
+def test_advice_in_the_words_of_the_shell(ds):
+    with answering(Caller(shell=True)):
+        assert not re.search(r"\w=|xprop\.currents", said(xprop.currents, ds))

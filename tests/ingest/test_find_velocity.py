@@ -160,7 +160,7 @@ def test_standard_names_outrank_usual_ones():
 @pytest.mark.parametrize(
     ("names", "message"),
     [
-        ({"u": "U", "v": "v"}, "must name a variable.*'u', 'v'"),
+        ({"u": "U", "v": "v"}, "must name a variable.*'u' and 'v'"),
         ({"u": "u", "v": "u"}, "two different"),
         ({"u": "u", "direction": "v"}, "either"),
         ({"speed": "u"}, "give both"),

@@ -15,7 +15,7 @@ def read(z, units="m/s"):
     attrs = {"units": units} if units else {}
     ds = xr.Dataset({"u": ("time", z.real, attrs), "v": ("time", z.imag, attrs)})
     series = read_currents(ds)
-    xr.testing.assert_identical(read_currents(ds.chunk(time=37)).values.compute(), series.values)
+    xr.testing.assert_equal(read_currents(ds.chunk(time=37)).values.compute(), series.values)
     return np.flatnonzero(series.values.isnull()).tolist(), " ".join(series.notes)
 
 

@@ -85,7 +85,9 @@ def test_depths_that_change_must_stay_for_ten_times(stay, refused):
 @pytest.mark.parametrize(("offset", "shared"), [(0.09, True), (0.11, False)])
 def test_deployments_share_an_axis_within_a_tenth_of_a_step(offset, shared):
     clock = Timestamps(np.r_[0:20, 20 + offset + np.r_[0:20]], 1.0)
-    assert (ragged.own_clocks(clock, np.repeat([0, 1], 20), 2) is None) == shared
+    which = "row", np.repeat([0, 1], 20), {"instance_dimension": "meter"}
+    ds = xr.Dataset({"which": which}, {"meter": [1, 2]})
+    assert (ragged.own_clocks(ds, "row", clock)[1] is clock) == shared
 
 
 @pytest.mark.parametrize(("size", "known"), [(0.9e-8, 0), (1.1e-8, 1), (90, 1), (110, 0)])

@@ -129,12 +129,13 @@ POLAR = (
 # only words that cannot make it something else. This covers `u` (ROMS, FVCOM), `u_eastward`
 # (ROMS), `water_u` (HYCOM), `water_spd` (NDBC), `East velocity (cm/s)` and their like.
 ROLE_WORDS = {
-    "u": _either("u", "east(wards?|ern)?", "zonal", "ew", "e", "x"),
-    "v": _either("v", "north(wards?|ern)?", "meridional", "ns", "n", "y"),
+    "u": _either("u", "east(wards?|ern|ing)?", "zonal", "ew", "e", "x"),
+    "v": _either("v", "north(wards?|ern|ing)?", "meridional", "ns", "n", "y"),
     "direction": _either("dir", "dirn", "direction"),
     "speed": _either("speed", "spd", "magnitude", "mag"),
 }
 NEEDS_VELOCITY_WORD = _either("e", "n", "x", "y", "ew", "ns")
+NEEDS_SPEED_UNITS = _either("(east|north)ing")  # otherwise a position on a map
 VELOCITY_WORDS = _either("vel", "velocity", "velocities", "cur", "curr", "currents?", "flow", "uv")
 NEUTRAL_WORDS = _either(
     "sea|water|seawater|ocean|adcp|horizontal|abs|absolute|comp|component|momentum|of|the|in",
@@ -256,6 +257,10 @@ VERTICAL_STANDARD = _either(
     r"depth|height\w*|altitude|sea_water_pressure\w*|model_level_number|ocean_s\w*_coordinate\w*"
 )
 PRESSURE_UNITS = _either("(d|deci|m|milli)?bars?|db|(h|k|m)?pa|pascals?|psi")
+HECTOPASCALS = _either("hpa|hectopascals?|mb|mbars?|millibars?")
+# Searched for among the words of a name or a description.
+PRESSURE = _either(r"\b(pres|press|pressure|baro|barometer)\b")
+OF_AIR = _either(r"^(air|atm\w*|baro\w*|(mean )?sea level) pres|^baro(meter)?\b")
 LENGTH_UNITS = _either("[ck]?m|met(er|re)s?|ft|feet|fathoms?")
 # A variable with one of the first words is a depth, unless it has one of the second.
 DEPTH_WORDS = _either(
@@ -317,6 +322,9 @@ OTHER_QUANTITIES = _either(
     "turb|turbidity|wind|wspd|wdir|air|waves?|rain|wcur|w|vertical|upward|battery",
 )
 
+# ARM's verdict on one bit, counted from 1: an attribute of the flag, or with `qc_` of the file.
+BIT_ASSESSMENT = _either(r"(?:qc_)?bit_(\d+)_assessment")
+
 # Searched for among the words of a flag's meaning. A meaning that is in neither list is reported.
 BAD_MEANINGS = _either(
     r"\b(?<!no )(?<!not )(?<!non )(bad|fail(s|ed|ure)?|missing|invalid|reject(ed)?|erroneous)\b",
@@ -326,6 +334,7 @@ BAD_MEANINGS = _either(
 KEPT_MEANINGS = _either(
     r"\b(good|pass(ed)?|ok|valid|correct|accept(ed|able)|highest|standard|lower|nominal)\b",
     r"\b(suspect|suspicious|questionable|doubtful|uncertain|unknown|unchecked|unused|raw|none)\b",
+    "^indeterminate$",  # ARM
     r"\b(changed|adjusted|modified|corrected|interpolated|estimated|detection|quantif\w+|excess)\b",
     r"\b(no|not) (qc|quality|evaluated|assessed|checked|tested|used|applied|bad|fail|error|flag)",
 )

@@ -11,12 +11,15 @@ from xprop.errors import InputError
 from xprop.ingest import conventions, ragged
 from xprop.ingest.units import strip_quantity, units_of
 from xprop.kernels import FloatArray, IntArray
+from xprop.wording import advice
 
 _POSITION = {
     "latitude": (conventions.LATITUDE, "degrees_north", r"degrees?_?n(orth)?"),
     "longitude": (conventions.LONGITUDE, "degrees_east", r"degrees?_?e(ast)?"),
 }
 _WATCH_CIRCLE = 0.5  # degrees: positions further apart than this are not one place
+_SEA_LEVEL = 870, 1085  # hPa: the lowest and the highest pressure on record
+_FEWEST_READINGS = 10  # different ones: fewer are nominal depths
 
 
 def is_vertical(name: Hashable, attrs: Mapping[Any, Any]) -> bool:
@@ -63,8 +66,9 @@ def vertical_dim(values: xr.DataArray, time_dim: str) -> str | None:
     if len(found) > 1:
         raise InputError(
             f"The channels lie along one dimension, but {found[0]!r} and {found[1]!r} could both "
-            f"be it. Choose with channel_dim={found[0]!r}, or test each series alone with "
-            "channel_dim=False."
+            f"be it. Keep one level of the other."
+            + advice("Or choose with {}.", channel_dim=found[0])
+            + advice("With {} each series stands alone.", channel_dim=False)
         )
     return str(found[0]) if found else None
 
@@ -167,7 +171,8 @@ def static_coordinates(
             name = min(names, key=lambda name: len(set(ds.variables[name].dims) - dims))
             variable = ds.variables[name]
             if stations is not None and variable.dims == (time_dim,):
-                coords[name] = strip_quantity(variable.to_base_variable()[stations])
+                first = strip_quantity(variable.to_base_variable()[stations])
+                coords[name] = first if stations.min() >= 0 else first.where(stations >= 0)
             else:
                 coords[name] = _typical(variable, dims, _WATCH_CIRCLE, axis == "longitude")
         elif axis not in dims and (stated := _stated_position(ds.attrs, axis)) is not None:
@@ -196,8 +201,35 @@ def is_depth(name: Hashable, variable: xr.Variable) -> bool:
     words = conventions.words(f"{name} {variable.attrs.get('standard_name', '')}")
     if "above" in words:  # as in height_above_sea_floor
         words = words[: words.index("above")]
+    elif conventions.OF_AIR.search(
+        " ".join(conventions.words(str(variable.attrs.get("long_name"))))
+    ):
+        return False
     patterns = conventions.FLAG_WORDS, conventions.NOT_DEPTH_WORDS
     return not any(pattern.fullmatch(word) for word in words for pattern in patterns)
+
+
+def is_barometer(name: Hashable, variable: xr.Variable) -> bool:
+    """Whether it is the air's pressure, by its name or else by its values, if they are at hand."""
+    label = " ".join(conventions.words(f"{name} {variable.attrs.get('standard_name', '')}"))
+    if (
+        variable.dtype.kind not in "fiu"
+        or variable.chunks
+        or not conventions.PRESSURE.search(label)
+    ):
+        return False
+    variable = strip_quantity(variable)
+    if conventions.OF_AIR.search(label):
+        return True
+    if not conventions.HECTOPASCALS.fullmatch(units_of(variable) or "hPa") or "water" in label:
+        return False
+    # Instruments near 1000 dbar keep apart, but the weather passes through every value between.
+    levels = np.unique(variable.values[(variable.values > 0) & (variable.values < 9999)])
+    if levels.size < _FEWEST_READINGS:
+        return False
+    return bool(
+        levels[0] >= _SEA_LEVEL[0] and levels[-1] <= _SEA_LEVEL[1] and np.diff(levels).max() < 5
+    )
 
 
 def is_measured_depth(name: Hashable, variable: xr.Variable) -> bool:

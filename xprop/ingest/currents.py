@@ -15,8 +15,9 @@ from xprop.ingest.declination import Declination, check_declination, turn_to_tru
 from xprop.ingest.depth_jumps import refuse_jumps
 from xprop.ingest.find_velocity import Source
 from xprop.ingest.qc_flags import Flag, find_flags, ignored_flags, is_flag
-from xprop.ingest.time.decode import find_time, may_be_time, read_timestamps, refuse_false_gaps
+from xprop.ingest.time.decode import find_time, read_timestamps, refuse_false_gaps
 from xprop.ingest.time.grid import Grid, fit_grid, impose_interval
+from xprop.ingest.time.recognise import may_be_time
 from xprop.ingest.time.resample import average, interval_grid, resample_seconds
 from xprop.ingest.time.timestamps import Timestamps
 from xprop.ingest.time.zones import Zone, clock_changes, find_zone, to_utc
@@ -195,7 +196,7 @@ def _read(
         clock, time_notes = to_utc(clock, zone, numbers)
     with _naming_clock_changes(clock, numbers):
         if mean_over is not None:
-            grid = interval_grid(clock, mean_over, columns)
+            grid = interval_grid(clock, mean_over, columns, long_format.barometer(rest, row_dim))
         elif clock is None:
             grid = Grid(None, sizes[row_dim], 1.0)
         else:

@@ -11,6 +11,7 @@ from xprop.errors import InputError
 from xprop.ingest import conventions
 from xprop.ingest.conventions import words
 from xprop.ingest.units import units_of
+from xprop.wording import option
 
 REFERENCE = "orientation_reference"  # the attribute that says what angles are measured from
 NORTH = "north"  # the attribute that says which: "true", "magnetic", "grid" or "not stated"
@@ -57,7 +58,9 @@ def direction_to_radians(name: Hashable, variable: xr.Variable) -> float:
     for key in "units", "long_name", "positive", "description", "comment", "convention":
         text = str(variable.attrs.get(key, ""))
         # A remark may also tell how the axes were turned, which is no matter.
-        sense = r"((counter|anti) ?clock ?wise|ccw)" + " from" * (key in ("description", "comment"))
+        sense = r"((counter|anti) ?clock ?wise|ccw)"
+        if key in ("description", "comment"):
+            sense += " from"
         origin = (
             rf"(cw|clockwise) from (the )?(true |positive )?({_OTHER_ORIGINS})\b"
             r"|relative to (true )?east|(^|[a-z] )0 (deg\w* )?(is )?east|(math\w*|cartesian) conv"
@@ -81,7 +84,7 @@ def direction_to_radians(name: Hashable, variable: xr.Variable) -> float:
         return math.pi / 180
     raise InputError(
         f"A direction must be in degrees or radians, but {name!r} is in {units!r}. "
-        "Correct its `units` attribute, or name another with xprop.currents(..., direction=...)."
+        f"Correct its `units` attribute, or name another with {option('direction')}."
     )
 
 
@@ -131,7 +134,7 @@ def refuse_reversed(ds: xr.Dataset, names: Sequence[Hashable]) -> None:
             if conventions.REVERSED.search(" ".join(words(str(text)))):
                 raise InputError(
                     f"Components must be positive to the east and north, but {name!r} says "
-                    f"{text!r}. Change its sign if need be, and name both with u= and v=."
+                    f"{text!r}. Change its sign if need be, and name both with {option('u', 'v')}."
                 )
 
 

@@ -13,6 +13,7 @@ from xprop.errors import InputError
 from xprop.ingest import conventions, directions
 from xprop.ingest.conventions import words
 from xprop.ingest.units import metres_per_second, units_of
+from xprop.wording import listed, option
 
 Form = Literal["components", "polar", "complex", "stacked", "real"]
 
@@ -29,9 +30,7 @@ class Source:
 
     def __str__(self) -> str:
         keys = ("speed", "direction") if self.form == "polar" else ("u", "v")
-        given = ", ".join(f"{key}={name!r}" for key, name in zip(keys, self.names, strict=False))
-        # The analyses take no speed= or direction=.
-        return f"xprop.currents(..., {given})" if self.form == "polar" else given
+        return option(**dict(zip(keys, self.names, strict=False)))
 
 
 def find_source(
@@ -55,6 +54,7 @@ def candidates(ds: xr.Dataset) -> dict[Source, int]:
         for name, x in ds.data_vars.variables.items()
         if x.ndim and x.dtype.kind in "fiucO" and not is_something_else(name, x)
         if conventions.WIND_BESIDE.get(str(name)) not in ds.variables
+        if not _is_map_position(name, x)
     }
     ranked: dict[Source, int] = {}
     for source, rank in _readings(ds, variables):
@@ -74,16 +74,18 @@ def _named_source(ds: xr.Dataset, named: dict[str, str]) -> Source:
     for key, name in named.items():
         if not isinstance(name, Hashable) or name not in ds.variables:
             got = repr(name) if isinstance(name, str) else f"a {type(name).__name__}"
-            raise InputError(f"{key}= must name a variable, but got {got}. {_listing(ds)}")
+            raise InputError(f"{option(key)} must name a variable, but got {got}. {_listing(ds)}")
     names = tuple(named.values())
     form: Form = "components" if set(named) <= {"u", "v"} else "polar"
     if form == "polar" and not set(named) <= {"speed", "direction"}:
-        raise InputError(f"Give either u= and v=, or speed= and direction=, but got {named}.")
+        raise InputError(
+            f"Give either {option('u', 'v')}, or {option('speed', 'direction')}, not {named}."
+        )
     if len(names) == 2:
         if names[0] == names[1] or any(ds.variables[name].dtype.kind == "c" for name in names):
             raise InputError(
                 f"A current needs two different real variables, but got {Source(form, names)}. "
-                "A complex variable is named with u= alone."
+                f"A complex variable is named with {option('u')} alone."
             )
         return Source(form, names)
     if "u" in named and (whole := _whole(ds, names[0])):
@@ -91,7 +93,7 @@ def _named_source(ds: xr.Dataset, named: dict[str, str]) -> Source:
     place = 0 if set(named) <= {"u", "speed"} else 1
     pairs = [s for s in candidates(ds) if s.form == form and s.names[place] == names[0]]
     if len(pairs) != 1:
-        both = "u= and v=" if form == "components" else "speed= and direction="
+        both = option("u", "v") if form == "components" else option("speed", "direction")
         raise InputError(
             f"Nothing clearly goes with {names[0]!r}: give both {both}. {_listing(ds)}"
         )
@@ -105,8 +107,8 @@ def _best_source(ds: xr.Dataset) -> Source:
             raise InputError(directions.frame_message(repr(beams[0]), "beam"))
         raise InputError(
             "Found no currents: that takes a complex variable, an eastward and a northward "
-            f"velocity, or a speed and a direction. {_listing(ds)} Name two of them with u= and "
-            "v=, or with xprop.currents(..., speed=..., direction=...)."
+            f"velocity, or a speed and a direction. {_listing(ds)} Name two of them with "
+            f"{option('u', 'v')}, or with {option('speed', 'direction')}."
         )
     if len(ranked) > 1:  # `east` can be a distance, and `V` a voltage
         ranked = {s: rank for s, rank in ranked.items() if _is_speed(ds, s)} or ranked
@@ -119,7 +121,7 @@ def _best_source(ds: xr.Dataset) -> Source:
     if ranked[best[0]] == _BY_NAME:
         best += [s for s in ranked if s not in best and s.names == best[0].names[::-1]]
     if len(best) > 1:
-        choices = " or ".join(str(s) if s.form == "polar" else f"({s})" for s in best[:6])
+        choices = listed((f"({source})" for source in best), last="or")
         raise InputError(f"More than one reading of the currents is as good. Choose {choices}.")
     if (
         ranked[best[0]] == _BY_NAME
@@ -165,7 +167,7 @@ def _readings(
         ),
         ("polar", _POLAR, conventions.STANDARD_POLAR, conventions.LESSER_POLAR, conventions.POLAR),
     ):
-        by_name = [*_listed(real, names, table), *_worded(real, names, form)]
+        by_name = [*_paired(real, names, table), *_worded(real, names, form)]
         for rank, line in *enumerate(plain), *enumerate(lesser, _LESSER):
             if not (first := [n for n in stated if _matches(line[0], standard[n])]):
                 continue
@@ -175,11 +177,11 @@ def _readings(
             matched = [pair for pair in pairs if pair in by_name]
             for pair in matched if set().union(*matched) == {*first, *second} else pairs:
                 yield Source(form, pair), penalty + rank
-        for pair in *by_name, *_listed(real, codes, table):
+        for pair in *by_name, *_paired(real, codes, table):
             yield Source(form, pair), penalty + _BY_NAME
         for pair in _worded(real, long_names, form, described=True):
             yield Source(form, pair), penalty + _BY_LONG_NAME
-    for pair in _listed(real, names, conventions.LESSER_NAMES):
+    for pair in _paired(real, names, conventions.LESSER_NAMES):
         yield Source("components", pair), _LESSER + _BY_NAME
 
 
@@ -188,7 +190,7 @@ def _matches(pattern: str, name: str) -> bool:
     return bool(re.fullmatch(pattern, name))
 
 
-def _listed(
+def _paired(
     names: list[Hashable], labels: dict[Hashable, str], table: tuple[tuple[str, str], ...]
 ) -> Iterator[tuple[Hashable, Hashable]]:
     first, second = ([(n, _lines(labels[n], table, side)) for n in names] for side in (0, 1))
@@ -268,6 +270,15 @@ def is_something_else(name: Hashable, variable: xr.Variable) -> bool:
     )
 
 
+def _is_map_position(name: Hashable, variable: xr.Variable) -> bool:
+    said = words(f"{name} {variable.attrs.get('long_name', '')}")
+    if not any(map(conventions.NEEDS_SPEED_UNITS.fullmatch, said)):
+        return False
+    units = units_of(variable)
+    moving = any(map(conventions.VELOCITY_WORDS.fullmatch, said))
+    return not (moving or (units and metres_per_second(units)))
+
+
 def _standard_name(variable: xr.Variable) -> str:
     return str(variable.attrs.get("standard_name", "")).strip().replace("seawater", "sea_water")
 
@@ -311,10 +322,10 @@ def _grid_problem(ds: xr.Dataset, source: Source) -> str | None:
 
 
 def _longitudes(ds: xr.Dataset, variable: xr.Variable) -> tuple[str, ...]:
-    listed = variable.attrs.get("coordinates") or variable.encoding.get("coordinates") or ""
+    names = variable.attrs.get("coordinates") or variable.encoding.get("coordinates") or ""
     return tuple(
         name
-        for name in sorted(str(listed).split())
+        for name in sorted(str(names).split())
         if "lon" in name.lower()
         and name in ds.variables
         and set() < set(ds.variables[name].dims) <= set(variable.dims)
@@ -322,8 +333,5 @@ def _longitudes(ds: xr.Dataset, variable: xr.Variable) -> tuple[str, ...]:
 
 
 def _listing(ds: xr.Dataset) -> str:
-    names = [repr(name) for name in ds.data_vars]
-    more = f" and {len(names) - 20} more" if len(names) > 20 else ""
-    return (
-        f"The variables are {', '.join(names[:20])}{more}." if names else "There are no variables."
-    )
+    names = listed(map(repr, ds.data_vars), 20)
+    return f"The variables are {names}." if names else "There are no variables."

@@ -11,11 +11,12 @@ import xarray as xr
 
 from xprop.errors import InputError
 from xprop.ingest import conventions, ragged
-from xprop.ingest.coordinates import is_depth, is_measured_depth, is_vertical
+from xprop.ingest.coordinates import is_barometer, is_depth, is_measured_depth, is_vertical
 from xprop.ingest.qc_flags import is_flag
 from xprop.ingest.time.grid import Grid, own_intervals, resampling
 from xprop.ingest.time.timestamps import Timestamps
 from xprop.ingest.units import DAY, strip_quantity
+from xprop.wording import counted
 
 _MOST_LABELS = 256  # in a column that nothing marks as a depth or a station
 
@@ -43,6 +44,7 @@ def key_columns(
         is_vertical(d, ds.variables[d].attrs if d in ds.variables else {}) for d in dims if d != dim
     )
     depths = [] if profiled else [name for name, x in along.items() if is_depth(name, x)]
+    depths = [name for name in depths if not is_barometer(name, along[name])]
     instance = ragged.instance_column(ds, dim)
     # An index that only ever advances is one series, unless depths that are at hand take turns.
     advancing = indexed and not instance
@@ -69,7 +71,7 @@ def key_columns(
         others = (
             _column(n, x)
             for n, x in along.items()
-            if n not in stations + depths and _may_label(n, x)
+            if n not in stations + depths and _may_label(n, x) and not is_barometer(n, x)
         )
         labels = [c for c in others if _separates(c, times, elapsed, order)]
         for column in labels:
@@ -158,11 +160,19 @@ def series_numbers(columns: list[KeyColumn]) -> np.ndarray:
 
 
 def station_rows(columns: list[KeyColumn]) -> xr.Variable | None:
-    """The first row of each station, if there is a column of stations."""
+    """The first row of each station, or -1 if it has none, if there is a column of stations."""
     if not columns or is_vertical(columns[0].name, columns[0].labels.attrs):
         return None
     codes, first = np.unique(columns[0].codes, return_index=True)
-    return xr.Variable((columns[0].name,), first[codes >= 0])
+    rows = np.full(columns[0].labels.size, -1)
+    rows[codes[codes >= 0]] = first[codes >= 0]
+    return xr.Variable((columns[0].name,), rows)
+
+
+def barometer(ds: xr.Dataset, dim: Hashable) -> np.ndarray | None:
+    """The air's pressure in each row along `dim`, if it is given."""
+    found = (x for name, x in ds.variables.items() if x.dims == (dim,) and is_barometer(name, x))
+    return next((strip_quantity(x).values for x in found), None)
 
 
 def measured_depths(
@@ -175,6 +185,8 @@ def measured_depths(
     sizes = [column.labels.size for column in columns]
     for name, x in ds.variables.items():
         if x.dims == (dim,) and x.chunks is None and is_measured_depth(name, x):
+            if is_barometer(name, x):
+                continue
             x = strip_quantity(x)
             depths = pd.Series(x.values).mask(np.isin(x.values, conventions.fill_values(x.attrs)))
             medians = (
@@ -249,7 +261,7 @@ def arrange(
         _refuse_loss(values, dim, rows, columns)
     if unlabelled := int(np.count_nonzero(slots >= 0)) - rows.size:
         keys = " or ".join(str(column.name) for column in columns)
-        notes.append(f"Left out {unlabelled:,} row{'s' * (unlabelled > 1)} with no {keys}.")
+        notes.append(f"Left out {counted(unlabelled, 'row')} with no {keys}.")
     cells = slots[rows] * width + series[rows]
     order = np.argsort(cells, kind="stable")
     rows, cells = rows[order], cells[order]
@@ -288,7 +300,7 @@ def _refuse_loss(
         keys = " and a ".join(["time", *(str(column.name) for column in columns)])
         raise InputError(
             f"Rows of data need a {keys}, but only {kept:,} of {held.sum():,} have that. Fill in "
-            "the others, or if they are not wanted, remove them with .dropna."
+            "the others, or if they are not wanted, remove them with xarray's .dropna."
         )
 
 

@@ -14,6 +14,7 @@ from xprop.ingest.conventions import FlagScheme, words
 from xprop.ingest.find_velocity import candidates
 from xprop.ingest.limits import as_stored, stored_type
 from xprop.ingest.units import units_of
+from xprop.wording import listed
 
 _ALL_BITS = -1
 
@@ -43,10 +44,16 @@ class Flag:
 
     name: Hashable
     meanings: tuple[Meaning, ...]
+    fills: Sequence[float] = ()  # the numbers that decoding has turned into NaN
 
     def rejects(self, values: np.ndarray) -> np.ndarray:
         """Where the flag marks the data bad."""
-        return holds(values, [meaning for meaning in self.meanings if meaning.bad])
+        bad = [meaning for meaning in self.meanings if meaning.bad]
+        rejected = holds(values, bad)
+        # The code for a missing value may also be the flag's own fill.
+        if any(meaning.mask == _ALL_BITS and meaning.value in self.fills for meaning in bad):
+            rejected |= pd.isna(values)
+        return rejected
 
 
 def holds(values: np.ndarray, meanings: Sequence[Meaning]) -> np.ndarray:
@@ -66,7 +73,7 @@ def find_flags(
     dims = set(variables[names[0]].dims)
     passed_over = {*names, *ds.dims, *ignored_flags(variables[names[0]])}
     flags, unreadable, unlinked, notes = [], [], [], []
-    foreign: dict[Hashable, set[Hashable]] = {}
+    of_others: dict[Hashable, set[Hashable]] = {}
     for name, x in variables.items():
         if name in passed_over or x.dtype.kind in "Mmc":
             continue
@@ -79,14 +86,16 @@ def find_flags(
             owners.update(n for n in names if re.fullmatch(scheme.judges, str(n), re.IGNORECASE))
 
         if owners.intersection([*names, time_name]):
-            meanings = _meanings(x, scheme) if dims.issuperset(x.dims) else ()
+            # ARM calls a time bad if it follows a gap, which says nothing against its data.
+            assessed = _assessments(ds, x) if owners.intersection(names) else ()
+            meanings = (assessed or _meanings(x, scheme)) if dims.issuperset(x.dims) else ()
             if any(meaning.understood for meaning in meanings):
-                flags.append(Flag(name, meanings))
+                flags.append(Flag(name, meanings, conventions.fill_values(x.encoding)))
                 notes += _unexplained(flags[-1], x)
             elif owners.intersection(names):
                 unreadable.append(name)
         elif owners:
-            foreign[name] = owners
+            of_others[name] = owners
         elif not (
             not dims.issuperset(x.dims)
             or (name in ds.coords and time_dim not in x.dims)  # a label, which stays in sight
@@ -95,26 +104,27 @@ def find_flags(
         ):
             unlinked.append(name)
 
-    if foreign and not any(_links(ds, name, flag.name) for name in names for flag in flags):
+    if of_others and not any(_links(ds, name, flag.name) for name in names for flag in flags):
         # Some files flag only the speed and direction from which u and v were worked out.
         forms = {name: source.form for source in candidates(ds) for name in source.names}
         twins = {name for name, form in forms.items() if form != forms.get(names[0], form)}
-        unlinked += [name for name, owners in foreign.items() if owners & twins]
+        unlinked += [name for name, owners in of_others.items() if owners & twins]
     # OceanSITES may judge a whole variable in an attribute.
     verdicts = {name: str(variables[name].attrs.get("QC_indicator")) for name in names}
     if bad := [repr(n) for n, x in verdicts.items() if x in ("3", "4") or Meaning(x, 0).bad]:
         notes.append(f"Kept {' and '.join(bad)}, although the attribute `QC_indicator` says bad.")
 
-    listed = dict.fromkeys(flag for name in names for flag in _ancillary(variables[name]))
-    absent = [name for name in listed if name not in variables and _called_flag(name)]
+    stated = dict.fromkeys(flag for name in names for flag in _ancillary(variables[name]))
+    absent = [name for name in stated if name not in variables and _called_flag(name)]
     for found, cause in (
         (unreadable, "their meaning cannot be read from `flag_values` and `flag_meanings`"),
         (unlinked, "no `ancillary_variables` attribute links them to the data"),
         (absent, "`ancillary_variables` names them but they are absent"),
     ):
         if found:
-            listing = ", ".join(map(repr, found))
-            notes.append(f"The flags in {listing} were not applied, because {cause}.")
+            notes.append(
+                f"The flags in {listed(map(repr, found))} were not applied, because {cause}."
+            )
     return flags, notes
 
 
@@ -148,11 +158,11 @@ def _called_flag(name: Hashable) -> bool:
 
 def _ancillary(variable: xr.Variable) -> list[str]:
     key = "ancillary_variables"
-    listed = variable.attrs.get(key, variable.encoding.get(key, ""))
+    stated = variable.attrs.get(key, variable.encoding.get(key, ""))
     return (
-        re.findall(r"[^\s,]+", listed)
-        if isinstance(listed, str)
-        else list(map(str, np.ravel(listed)))
+        re.findall(r"[^\s,]+", stated)
+        if isinstance(stated, str)
+        else list(map(str, np.ravel(stated)))
     )
 
 
@@ -170,6 +180,21 @@ def _scheme(ds: xr.Dataset, name: Hashable) -> FlagScheme | None:
     return next(
         (s for s in conventions.FLAG_SCHEMES if re.search(s.evidence, text, re.DOTALL)), None
     )
+
+
+def _assessments(ds: xr.Dataset, variable: xr.Variable) -> tuple[Meaning, ...]:
+    """ARM's verdicts, which stand apart from the sentences that describe its tests."""
+    attrs = variable.attrs
+    if "flag_assessments" in attrs:
+        legend = {**attrs, "flag_meanings": attrs["flag_assessments"]}
+        return _meanings(xr.Variable((), 0, legend), None)
+    for holder in (attrs, ds.attrs) if "flag_meanings" not in attrs else ():
+        bits = {conventions.BIT_ASSESSMENT.fullmatch(str(key)): x for key, x in holder.items()}
+        if masks := {
+            1 << (int(bit[1]) - 1): x for bit, x in bits.items() if bit and 0 < int(bit[1]) < 64
+        }:
+            return tuple(Meaning(str(verdict), mask, mask) for mask, verdict in masks.items())
+    return ()
 
 
 def _meanings(variable: xr.Variable, scheme: FlagScheme | None) -> tuple[Meaning, ...]:
@@ -199,10 +224,10 @@ def _meanings(variable: xr.Variable, scheme: FlagScheme | None) -> tuple[Meaning
     )
 
 
-def _integers(listed: Any) -> list[int]:
-    if isinstance(listed, str):  # "0, 1, 2", "0b 1b", "0:1:2" or "A B C"
-        listed = [re.sub(r"(?<=\d)[bsL]$", "", item) for item in re.findall(r"[-\w.]+", listed)]
-    codes, present = _codes(np.ravel(listed))
+def _integers(stated: Any) -> list[int]:
+    if isinstance(stated, str):  # "0, 1, 2", "0b 1b", "0:1:2" or "A B C"
+        stated = [re.sub(r"(?<=\d)[bsL]$", "", item) for item in re.findall(r"[-\w.]+", stated)]
+    codes, present = _codes(np.ravel(stated))
     return codes.tolist() if present.all() else []
 
 
@@ -234,11 +259,9 @@ def _unexplained(flag: Flag, variable: xr.Variable) -> list[str]:
         if all(meaning.mask == _ALL_BITS for meaning in flag.meanings):
             codes, present = _codes(values)
             known = [m.value for m in flag.meanings] + conventions.fill_values(variable.attrs)
-            found += map(str, np.unique(codes[present & ~np.isin(codes, known)])[:5])
+            found += map(str, np.unique(codes[present & ~np.isin(codes, known)]))
             if values.dtype.kind in "SUOT" and not present.any():
                 found.append("with text")
     if not found:
         return []
-    return [
-        f"Data that {flag.name!r} flags {', '.join(found)} were kept: that meaning is not known."
-    ]
+    return [f"Data that {flag.name!r} flags {listed(found)} were kept: that meaning is not known."]

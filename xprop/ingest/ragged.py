@@ -8,21 +8,26 @@ import xarray as xr
 
 from xprop.errors import InputError
 from xprop.ingest import conventions
+from xprop.ingest.time.recognise import may_be_time
 from xprop.ingest.time.timestamps import Timestamps
 
 _LINK = "instance_dimension"
 _SPARSEST = 0.25  # the least share of a common time axis that its series must fill
+_SELECT_LATER = (
+    "Selecting or sorting its series does not move their rows. Read the whole array with "
+    "xprop.currents, and select afterwards."
+)
 
 
 def to_indexed(ds: xr.Dataset) -> xr.Dataset:
     """Any ragged array as rows that each have a time, and the index of their series."""
     for name in [name for name, x in ds.variables.items() if "sample_dimension" in x.attrs]:
         counts, rows = ds.variables[name], str(ds.variables[name].attrs["sample_dimension"])
-        if rows in ds.dims and counts.ndim == 1:
-            index = xr.Variable(
-                rows, _row_index(name, counts, ds.sizes[rows]), {_LINK: counts.dims[0]}
-            )
-            ds = ds.drop_vars([name]).assign({name: index})
+        if rows in ds.dims and counts.ndim <= 1:
+            codes = _row_index(ds, name, rows)
+            ds = ds.drop_vars([name])
+            if counts.ndim:
+                ds = ds.assign({name: xr.Variable(rows, codes, {_LINK: counts.dims[0]})})
     links = [name for name, x in ds.variables.items() if _LINK in x.attrs and x.ndim == 1]
     # Samples lead to profiles and those to stations, so the longest dimension comes first.
     for name in sorted(links, key=lambda name: -ds.variables[name].size):
@@ -60,15 +65,49 @@ def own_clocks(ds: xr.Dataset, dim: Hashable, clock: Timestamps) -> tuple[xr.Dat
     return ds, Timestamps(np.round(since * 1e6).astype("m8[us]") if clock.physical else since)
 
 
-def _row_index(name: Hashable, counts: xr.Variable, size: int) -> np.ndarray:
-    lengths = np.nan_to_num(counts.values.astype(float)).astype(int)
-    if lengths.min(initial=0) < 0 or lengths.sum() > size:
+def _row_index(ds: xr.Dataset, name: Hashable, dim: str) -> np.ndarray:
+    """The series that each row belongs to, by the counts in `name`; -1 for a spare row."""
+    counts, size = ds.variables[name], ds.sizes[dim]
+    lengths = np.nan_to_num(np.ravel(counts.values).astype(float))
+    lengths = np.where(np.isin(lengths, conventions.fill_values(counts.attrs)), 0, lengths).astype(
+        int
+    )
+    along = {n: x for n, x in ds.variables.items() if x.dims == (dim,) and x.dtype.kind in "fiuM"}
+    total = lengths.sum()
+    # CF allows spare rows at the end, if they hold missing values (section 9.6).
+    spare = (
+        x[total:] for n, x in along.items() if total < size and (x.dtype.kind in "fM" and n != dim)
+    )
+    if lengths.min(initial=0) < 0 or total > size or any(map(_holds_data, spare)):
         raise InputError(
-            f"The counts of a ragged array must fit its {size:,} rows, but {name!r} adds up to "
-            f"{lengths.sum():,}. Read the whole array with xprop.currents, and select afterwards."
+            f"The counts of a ragged array must add up to its {size:,} rows, but {name!r} gives "
+            f"{total:,}. {_SELECT_LATER}"
         )
-    # CF allows spare rows at the end.
-    return np.repeat([*range(lengths.size), -1], [*lengths, size - lengths.sum()])
+    codes = np.repeat([*range(lengths.size), -1], [*lengths, size - total])
+    times = next((x for n, x in along.items() if may_be_time(n, x)), None)
+    if times is not None and total > 2:
+        stamps = times.values[:total]
+        stamps = (
+            stamps.astype(float)
+            if stamps.dtype.kind != "M"
+            else (stamps - stamps[0]) / np.timedelta64(1, "s")
+        )
+        steps, between = np.diff(stamps), np.diff(codes[:total]) != 0
+        usual = pd.Series(steps).median()
+        if (steps[~between] * usual < 0).any() and np.isclose(steps[between], usual).any():
+            raise InputError(
+                f"The counts of a ragged array must end where its series do, but by {name!r} time "
+                f"turns back within one series and runs on into the next. {_SELECT_LATER}"
+            )
+    return codes
+
+
+def _holds_data(rows: xr.Variable) -> bool:
+    values = rows.values[pd.notna(rows.values)]
+    if values.dtype.kind == "M":
+        return bool(values.size)
+    unwritten = np.isin(values, [0, *conventions.fill_values(rows.attrs)]) | (abs(values) >= 1e20)
+    return not unwritten.all()
 
 
 def _codes(name: Hashable, index: xr.Variable, size: int) -> np.ndarray:
@@ -77,7 +116,7 @@ def _codes(name: Hashable, index: xr.Variable, size: int) -> np.ndarray:
     if values.max(initial=0) >= size:
         raise InputError(
             f"The index of a ragged array counts its {size:,} series from 0, but {name!r} reaches "
-            f"{values.max():g}. Read the whole array with xprop.currents, and select afterwards."
+            f"{values.max():g}. {_SELECT_LATER}"
         )
     return values.clip(-1).astype(int)
 
@@ -92,15 +131,7 @@ def _follow(ds: xr.Dataset, name: Hashable) -> xr.Dataset:
     along = [n for n, x in ds.variables.items() if x.dims == (instance,)]
 
     def timed(dim: Hashable) -> bool:
-        return any(
-            x.dims == (dim,)
-            and (
-                conventions.TIME.fullmatch(str(n))
-                or x.dtype.kind == "M"
-                or " since " in str(x.attrs.get("units"))
-            )
-            for n, x in ds.variables.items()
-        )
+        return any(x.dims == (dim,) and may_be_time(n, x) for n, x in ds.variables.items())
 
     codes = _codes(name, index, ds.sizes[instance])
     if timed(instance) and not timed(index.dims[0]):

@@ -12,6 +12,7 @@ import pandas as pd
 import xarray as xr
 
 from xprop.errors import InputError
+from xprop.wording import counted, option
 
 DAY = 86400.0
 YEAR = 365.2425 * DAY
@@ -61,10 +62,15 @@ class FrequencyUnits:
 def strip_quantity(variable: xr.Variable) -> xr.Variable:
     """Move the units of a pint quantity into the attributes. Loads a lazily indexed variable."""
     data = variable.data
-    if not hasattr(data, "magnitude"):
+    quantity = getattr(data, "_meta", data)  # dask may hold quantities, as well as be held by one
+    if hasattr(data, "magnitude"):
+        quantity, data = data, data.magnitude
+    elif hasattr(quantity, "magnitude"):
+        data = data.map_blocks(getattr, "magnitude", meta=quantity.magnitude)
+    else:
         return variable
-    attrs = {**variable.attrs, "units": f"{data.units:D}"}
-    return xr.Variable(variable.dims, data.magnitude, attrs, variable.encoding)
+    attrs = {**variable.attrs, "units": f"{quantity.units:D}"}
+    return xr.Variable(variable.dims, data, attrs, variable.encoding)
 
 
 def units_of(variable: xr.Variable) -> str | None:
@@ -112,7 +118,7 @@ def interval_seconds(dt: Any) -> float:
     if size is None or not 0 < size < math.inf:
         raise InputError(
             f"dt must be a positive length of time with its unit, but got {dt!r}. "
-            'Use for example dt="1h", dt="10min", a timedelta or a pint quantity.'
+            f"Use for example {option(dt='1h')} or {option(dt='10min')}."
         )
     return size
 
@@ -140,7 +146,7 @@ def format_duration(size: float) -> str:
     """Seconds, in the largest unit that suits them."""
     months = size / (YEAR / 12)
     if months > 0.5 and abs(months - round(months)) < 1e-9:
-        return f"{months:.0f} month{'s' * (months > 1.5)}"
+        return counted(round(months), "month")
     unit = next((u for u in ("d", "h", "min", "s") if size >= _DURATIONS[u][0]), "ms")
     return f"{size / _DURATIONS[unit][0]:.6g} {unit}"
 
@@ -150,8 +156,8 @@ def frequency_units(units: str, step: float, physical: bool) -> FrequencyUnits:
     known = _frequency(units) if isinstance(units, str) else _frequency(_pint_name(units))
     if known is None:
         raise InputError(
-            f"frequency_units must be cycles per unit of time, but got {units!r}. "
-            'Use for example "cpd", "cph", "Hz" or "1/year".'
+            f"Frequencies must be in cycles per unit of time, but got {units!r}. "
+            f"Use for example {option(frequency_units='cpd')}, or 'cph', 'Hz' or '1/year'."
         )
     if not physical:
         return FrequencyUnits(1 / step, "1", "1")

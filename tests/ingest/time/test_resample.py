@@ -114,5 +114,5 @@ def test_how_many_intervals_there_may_be():
 
 @pytest.mark.parametrize("interval", ["MS", 3600, "-1h", True])
 def test_what_is_no_interval(interval):
-    with pytest.raises(InputError, match='resample="1h"'):
+    with pytest.raises(InputError, match="resample='1h'"):
         currents(record(UNEVEN), resample=interval)

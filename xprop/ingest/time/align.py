@@ -41,15 +41,15 @@ def common_times(first: Series, second: Series) -> tuple[Series, Series]:
             f"The first series' time dimension, {first.dim!r}, is another dimension of the second. "
             "Rename one of them."
         )
-    lag = round(_lag(first, second))
-    start, stop = max(lag, 0), min(sizes[0], sizes[1] + lag)
+    shift = round(lag(first, second))
+    start, stop = max(shift, 0), min(sizes[0], sizes[1] + shift)
     if stop - start < 2:
         raise InputError(
             f"The series must overlap in time, but they run {_span(first)} and {_span(second)}."
         )
 
     a = first.values.isel({first.dim: slice(start, stop)})
-    b = second.values.isel({second.dim: slice(start - lag, stop - lag)})
+    b = second.values.isel({second.dim: slice(start - shift, stop - shift)})
     b = b.drop_vars([first.dim, second.dim], errors="ignore")
     if second.dim != first.dim:
         b = b.rename({second.dim: first.dim})
@@ -73,8 +73,8 @@ def common_times(first: Series, second: Series) -> tuple[Series, Series]:
 
 def clock_offset(first: Series, second: Series) -> float:
     """By what part of a step, from −½ to ½, the second's samples follow those paired with them."""
-    lag = _lag(first, second)
-    return lag - round(lag)
+    steps = lag(first, second)
+    return steps - round(steps)
 
 
 def _show_step(series: Series, size: float) -> str:
@@ -92,7 +92,7 @@ def _span(series: Series) -> str:
     return "without times" if clock is None else f"from {clock.show(0)} to {clock.show(-1)}"
 
 
-def _lag(first: Series, second: Series) -> float:
+def lag(first: Series, second: Series) -> float:
     """How many steps after the first series the second begins."""
     a, b = _clock(first), _clock(second)
     if a is None or b is None:

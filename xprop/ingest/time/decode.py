@@ -1,6 +1,5 @@
 """Which variable is time, and what its values mean."""
 
-import datetime
 import re
 import warnings
 from collections.abc import Hashable
@@ -13,9 +12,11 @@ from xprop.errors import InputError
 from xprop.ingest import conventions
 from xprop.ingest.conventions import MATLAB_DAYS, MONTHS
 from xprop.ingest.coordinates import is_vertical
+from xprop.ingest.time.recognise import called_time, declared_time, holds_dates, is_cftime
 from xprop.ingest.time.timestamps import Timestamps
 from xprop.ingest.time.zones import find_zone
 from xprop.ingest.units import DAY, seconds, strip_quantity, units_of
+from xprop.wording import option
 
 # Day numbers of 1970-01-01 00:00.
 _JULIAN_1970, _MATLAB_1970 = 2_440_588, 719_529
@@ -42,23 +43,23 @@ def find_time(
     if all(x is not None and x.dims == (dim,) and x.dtype.kind in "fi" for x in exact):
         return dim, "Itime"
     own = dim in variables and dim in variables[dim].dims
-    if own and (_tells_time(variables[dim]) or variables[dim].dtype.kind == "m"):
+    if own and _is_axis_of_time(variables[dim]):
         return dim, dim
     ranks = _time_variables(ds, dims, dim)
     if own and conventions.TIME.fullmatch(str(dim)):  # only real dates beat a bare `time`
-        ranks = {name: rank for name, rank in ranks.items() if _tells_time(variables[name])}
+        ranks = {name: rank for name, rank in ranks.items() if holds_dates(variables[name])}
     best = [name for name, rank in ranks.items() if rank == min(ranks.values())]
     if any(not variables[name].equals(variables[best[0]]) for name in best[1:]):
         raise InputError(
             f"{best[0]!r} and {best[1]!r} could both be the time along {dim!r}. "
-            f"Choose with dim={best[0]!r} or dim={best[1]!r}."
+            f"Choose with {option(dim=best[0])} or {option(dim=best[1])}."
         )
     return dim, best[0] if best else dim if own else None
 
 
-def may_be_time(name: Hashable, variable: xr.Variable) -> bool:
-    """Whether its name or its attributes make a variable a time, or EPIC's second half of one."""
-    return _called_time(str(name).removesuffix("2"), variable) or _tells_time(variable)
+def _is_axis_of_time(variable: xr.Variable) -> bool:
+    """Whether a dimension's own coordinate holds dates or durations."""
+    return holds_dates(variable) or variable.dtype.kind == "m"
 
 
 def _time_dim(ds: xr.Dataset, sizes: dict[Hashable, int], has_dt: bool) -> Hashable:
@@ -66,8 +67,8 @@ def _time_dim(ds: xr.Dataset, sizes: dict[Hashable, int], has_dt: bool) -> Hasha
     found = [
         dim
         for dim in dims
-        if _called_time(dim, variables.get(dim))
-        or (dim in variables and (_tells_time(variables[dim]) or variables[dim].dtype.kind == "m"))
+        if called_time(dim, variables.get(dim))
+        or (dim in variables and _is_axis_of_time(variables[dim]))
     ]
     if not found:
         ranks = {dim: min(_time_variables(ds, dims, dim).values(), default=9) for dim in dims}
@@ -85,12 +86,12 @@ def _time_dim(ds: xr.Dataset, sizes: dict[Hashable, int], has_dt: bool) -> Hasha
     if len(found) > 1:
         raise InputError(
             f"{found[0]!r} and {found[1]!r} could both be the time dimension. "
-            f"Choose with dim={found[0]!r} or dim={found[1]!r}."
+            f"Choose with {option(dim=found[0])} or {option(dim=found[1])}."
         )
     if not found:
         raise InputError(
-            f"Found no time dimension among {dims}. Name it with dim=, and if it has no time "
-            'coordinate, give the sampling interval too: xprop.currents(..., dt="1h").'
+            f"Found no time dimension among {dims}. Name it with {option('dim')}, and if it has "
+            f"no time coordinate, give the sampling interval too: {option(dt='1h')}."
         )
     return found[0]
 
@@ -103,9 +104,8 @@ def _time_variables(
     vague = []
     for name, x in ds.variables.items():
         if name != dim and x.ndim and set(x.dims) <= set(dims) and _long_dim(x) == dim:
-            called, tells = _called_time(name, x), _tells_time(x)
-            declared = x.attrs.get("standard_name") == "time" or x.attrs.get("axis") == "T"
-            if name in ("num", "t", "T") and not (tells or declared):
+            called, tells = called_time(name, x), holds_dates(x)
+            if name in ("num", "t", "T") and not (tells or declared_time(x)):
                 vague.append(name)
             elif tells or called:
                 ranks[name] = 0 if called and tells else 1 if tells else 2
@@ -142,29 +142,6 @@ def _long_dim(variable: xr.Variable) -> Hashable:
     return max(reversed(variable.dims), key=lambda dim: variable.sizes[dim])
 
 
-def _called_time(name: Hashable, variable: xr.Variable | None) -> bool:
-    attrs = {} if variable is None else variable.attrs
-    by_cf = str(attrs.get("standard_name")) == "time" or str(attrs.get("axis")) == "T"
-    return by_cf or bool(conventions.TIME.fullmatch(str(name)))
-
-
-def _tells_time(variable: xr.Variable) -> bool:
-    """Whether it holds dates, decoded or not."""
-    if variable.dtype.kind == "O" and variable.size and variable.chunks is None:
-        first = variable[(0,) * variable.ndim].values.item()
-        return _is_cftime(first) or isinstance(first, datetime.date | pd.Period)
-    units = str(variable.attrs.get("units", ""))
-    return variable.dtype.kind == "M" or bool(
-        re.search(" since |true julian", units, re.IGNORECASE)
-    )
-
-
-def _is_cftime(stamp: object) -> bool:
-    import cftime
-
-    return isinstance(stamp, cftime.datetime)
-
-
 def read_timestamps(
     ds: xr.Dataset, name: Hashable, dim: Hashable, has_dt: bool
 ) -> Timestamps | None:
@@ -184,7 +161,7 @@ def read_timestamps(
         if not ((rows == rows[0]) | (pd.isna(rows) & pd.isna(rows[0]))).all():
             raise InputError(
                 f"All series must share one time axis, but {name!r} varies along {variable.dims}. "
-                "Select one series with .isel, or interpolate them to common times."
+                "Select one series with xarray's .isel, or interpolate them to common times."
             )
         stamps = rows[0]
     if stamps.dtype.kind == "m" and _time_origin(variable):  # xarray took EPIC's for durations
@@ -194,7 +171,7 @@ def read_timestamps(
         return Timestamps(stamps)
     if stamps.dtype.kind in "fiu":
         return _from_numbers(ds, name, variable, stamps, has_dt)
-    if any(map(_is_cftime, stamps[:100])):
+    if any(map(is_cftime, stamps[:100])):
         # Decoded, SeaDataNet's day numbers are dates of the Julian calendar: 13 days behind.
         if conventions.JULIAN_DAYS.fullmatch(str(variable.encoding.get("units"))):
             days = [x.toordinal(fractional=True) if pd.notna(x) else np.nan for x in stamps]
@@ -208,7 +185,7 @@ def read_timestamps(
         raise InputError(
             f"Times must be dates, durations, numbers or ISO 8601 text, but {name!r} holds values "
             f"such as {stamps[:1].tolist()}. Convert them with pandas.to_datetime, or give the "
-            'interval of evenly spaced rows: xprop.currents(..., dt="1h").'
+            f"interval of evenly spaced rows: {option(dt='1h')}."
         ) from None
 
 
@@ -220,8 +197,8 @@ def refuse_false_gaps(
     if _resolution(variable, clock) > 0.2 * step:
         raise InputError(
             f"Times must be exact to a tenth of a step, but {name!r} is stored as float32, which "
-            "is too coarse for them. Name a finer time variable with dim=, or remove this one "
-            'with .drop_vars and give the interval: xprop.currents(..., dt="10min").'
+            f"is too coarse for them. Name a finer time variable with {option('dim')}, or remove "
+            f"this one with xarray's .drop_vars and give the interval: {option(dt='10min')}."
         )
     if not clock.physical and (digits := len(f"{np.nanmax(stamps):.0f}")) in (8, 10, 12, 14):
         form = "%Y%m%d%H%M%S"[: digits - 2]

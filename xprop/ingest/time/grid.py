@@ -9,7 +9,7 @@ import numpy as np
 from xprop.errors import InputError
 from xprop.ingest.time.timestamps import Timestamps
 from xprop.ingest.units import DAY, format_duration
-from xprop.wording import counted, option
+from xprop.wording import caller, counted, option, takes
 
 _JITTER = 0.105  # of a step, either way: a tenth, and a little for the error of the fitted step
 MAX_GROWTH = 20
@@ -58,7 +58,7 @@ def fit_grid(clock: Timestamps, series: np.ndarray | None = None) -> Grid:
     if times.size < 2:
         raise InputError(
             f"A time series needs at least two different times, but got {times.size}. "
-            "Select a longer stretch, or name another time variable with dim=."
+            f"Select a longer stretch, or name another time variable with {option('dim')}."
         )
     distinct = replace(clock, stamps=stamps[timed[first]])
     times = distinct.elapsed()
@@ -98,8 +98,8 @@ def impose_interval(grid: Grid, dt: float) -> Grid:
         if not math.isclose(dt, grid.step, rel_tol=1e-3):
             raise InputError(
                 f"dt is {format_duration(dt)}, but the time coordinate has steps of "
-                f"{grid.show_step()}. Leave dt out, or if the coordinate is wrong, remove it "
-                "with .drop_vars."
+                f"{grid.show_step()}. Leave {option('dt')} out, or if the coordinate is wrong, "
+                "remove it with xarray's .drop_vars."
             )
         return grid
     # The step goes into the coordinate, so that the result can be read again without dt. Its
@@ -257,8 +257,8 @@ def _off_grid(clock: Timestamps, times: np.ndarray, places: np.ndarray, step: fl
     return InputError(
         f"Times must lie within a tenth of a step of a regular grid, but with steps of "
         f"{_show(step, clock.physical)} the sampling interval is irregular at {clock.show(row)}, "
-        f"which follows {clock.show(max(row - 1, 0))}. Select a regular stretch with .sel, or "
-        f"average the record onto a grid with {resampling(step, clock)}."
+        f"which follows {clock.show(max(row - 1, 0))}. Select a regular stretch with "
+        f"{_selecting()}, or average the record onto a grid with {resampling(step, clock)}."
     )
 
 
@@ -267,7 +267,7 @@ def _new_rate(clock: Timestamps, row: int, before: float, after: float) -> Input
     return InputError(
         f"The sampling interval must be constant, but it changes from {old} "
         f"to {new} at {clock.show(row)}. Select one side of that time "
-        "with .sel, or average the record to the longer interval with "
+        f"with {_selecting()}, or average the record to the longer interval with "
         f"{resampling(max(before, after), clock)}."
     )
 
@@ -283,10 +283,14 @@ def _stray_time(clock: Timestamps, counts: np.ndarray, step: float) -> InputErro
     )
 
 
+def _selecting() -> str:
+    return option("start", "end") if caller().shell and takes("start", "end") else "xarray's .sel"
+
+
 def resampling(step: float, clock: Timestamps) -> str:
     """The call that averages a record into intervals of about `step`."""
     if not clock.physical:
-        return ".groupby_bins"
+        return "xarray's .groupby_bins"
     size, unit = format_duration(step).split()
     rule = f"{max(round(float(size)), 1)}{'D' if unit == 'd' else unit}"
     return option(resample="30D" if "month" in unit else rule)

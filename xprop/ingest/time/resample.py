@@ -14,6 +14,7 @@ from xprop.ingest import long_format
 from xprop.ingest.time.grid import MAX_GROWTH, Grid
 from xprop.ingest.time.timestamps import Timestamps
 from xprop.ingest.units import DAY, format_duration, interval_seconds
+from xprop.wording import counted, option
 
 _ROUNDING = 1e-3  # seconds: a day number gives 02:00 as 01:59:59.99999
 
@@ -25,18 +26,24 @@ def resample_seconds(resample: Any) -> float:
     except InputError:
         raise InputError(
             f"resample must be a fixed length of time with its unit, but got {resample!r}. "
-            'Use for example resample="1h" or resample="30min".'
+            f"Use for example {option(resample='1h')} or {option(resample='30min')}."
         ) from None
 
 
 def interval_grid(
-    clock: Timestamps | None, interval: float, columns: list[long_format.KeyColumn]
+    clock: Timestamps | None,
+    interval: float,
+    columns: list[long_format.KeyColumn],
+    barometer: np.ndarray | None = None,
 ) -> Grid:
-    """Intervals of so many seconds, labelled by their starts, and the one that each row is in."""
+    """Intervals of so many seconds, labelled by their starts, and the one that each row is in.
+
+    A platform has one `barometer`, so rows in which it differs were not measured together.
+    """
     if clock is None or not clock.physical:
         raise InputError(
-            "resample= needs dates, or times with a unit, but the data have neither. Give the "
-            'interval between rows too, as in dt="10min".'
+            "Averaging needs dates, or times with a unit, but the data have neither. Give the "
+            f"interval between rows too, as in {option(dt='10min')}."
         )
     elapsed = clock.elapsed()
     series = long_format.series_numbers(columns) if columns else np.zeros(elapsed.size, int)
@@ -47,7 +54,7 @@ def interval_grid(
             f"{rows.size:,} of {elapsed.size:,} have that. Fill in the others."
         )
     times, slack = elapsed[rows], min(_ROUNDING, 1e-4 * interval)
-    _refuse_shared_times(times, series[rows])
+    notes = _shared_times(times, series[rows], 0 if barometer is None else barometer[rows])
     # As in xarray, dates count from the first local midnight, and other times from the first one.
     first = times.min()
     origin = first
@@ -60,32 +67,34 @@ def interval_grid(
     size = int(np.ptp(counts)) + 1
     if not 2 <= size <= MAX_GROWTH * rows.size:
         raise InputError(
-            f"resample= must give from 2 intervals to {MAX_GROWTH} for each row, but "
+            f"{option('resample')} must give from 2 intervals to {MAX_GROWTH} for each row, but "
             f"{rows.size:,} rows from {clock.show(rows[times.argmin()])} to "
             f"{clock.show(rows[times.argmax()])} give {size:,} of {format_duration(interval)}. "
             "Choose another length, or drop a stray time."
         )
     slots = np.full(elapsed.size, -1)
     slots[rows] = counts - counts.min()
-    notes = []
     if lost := elapsed.size - rows.size:
         keys = " or ".join(["time", *(str(column.name) for column in columns)])
-        notes.append(f"Left out {lost:,} row{'s' * (lost > 1)} with no {keys}.")
+        notes.append(f"Left out {counted(lost, 'row')} with no {keys}.")
     if absent := size - np.unique(counts).size:
         notes.append(f"Filled intervals that hold no time with NaN ({absent:,} of {size:,}).")
     starts = clock.regular(origin + counts.min() * interval, interval, size)
     return Grid(replace(clock, stamps=starts), size, interval, slots, tuple(notes), absent)
 
 
-def _refuse_shared_times(times: np.ndarray, series: np.ndarray) -> None:
-    """A mean would hide that the rows come from instruments that nothing tells apart."""
-    _, repeats = np.unique(series + 1j * times, return_counts=True)
-    if (shared := repeats[repeats > 1].sum()) > times.size / 2:
-        raise InputError(
-            f"resample= averages one series at a time, but {shared:,} of {times.size:,} rows "
-            "share their time with another. If they belong to different depths or moorings, "
-            "label them in a variable `depth` or `station`."
-        )
+def _shared_times(times: np.ndarray, series: np.ndarray, barometer: Any) -> list[str]:
+    """A mean must not hide that the rows may come from instruments that nothing tells apart."""
+    rows = pd.DataFrame({"time": times, "series": series, "barometer": barometer})
+    if (shared := rows.duplicated(["time", "series"], keep=False).sum()) <= times.size / 2:
+        return []
+    fact = (
+        f"{shared:,} of {times.size:,} rows share their time with another. If they belong to "
+        "different depths or moorings, label them in a variable `depth` or `station`."
+    )
+    if rows.duplicated(keep=False).sum() > times.size / 2:
+        raise InputError(f"{option('resample')} averages one series at a time, but {fact}")
+    return [f"Averaged the rows as one series, although {fact}"]
 
 
 def average(
