@@ -13,6 +13,7 @@ from xprop.ingest import conventions
 from xprop.ingest.conventions import MATLAB_DAYS, MONTHS
 from xprop.ingest.coordinates import is_vertical
 from xprop.ingest.time.recognise import called_time, declared_time, holds_dates, is_cftime
+from xprop.ingest.time.recognise import may_be_time as may_be_time
 from xprop.ingest.time.timestamps import Timestamps
 from xprop.ingest.time.zones import find_zone
 from xprop.ingest.units import DAY, seconds, strip_quantity, units_of
