@@ -13,7 +13,7 @@ from xprop.ingest import coordinates, directions, find_velocity
 from xprop.ingest.currents import Reading, interpret
 from xprop.ingest.qc_flags import holds
 from xprop.ingest.units import format_duration, strip_quantity, units_of
-from xprop.io.open import NAMES, NOTES, open_dataset
+from xprop.io.open import NAMES, NOTES, local_names, open_dataset
 from xprop.wording import counted, option
 
 _ROLES = {
@@ -25,24 +25,16 @@ _ROLES = {
 
 
 def describe(
-    ds: xr.Dataset,
-    dim: str | None = None,
-    *,
-    u: str | None = None,
-    v: str | None = None,
-    speed: str | None = None,
-    direction: str | None = None,
-    dt: Any = None,
-    qc: bool = True,
+    ds: xr.Dataset, dim: str | None = None, *, dt: Any = None, qc: bool = True, **options: Any
 ) -> str:
     """The variables, units, times, depths, gaps and flags that `currents` finds."""
-    names = (u, v, speed, direction)
-    reading = interpret(ds, dim, names, dt, qc)
+    names = tuple(options.pop(role, None) for role in ("u", "v", "speed", "direction"))
+    reading = interpret(ds, dim, names, dt, qc, **options)
     if reading.series.values.chunks is not None:
         # Counting what is masked takes the numbers themselves, but only of the variables in use.
         used = [*reading.source.names, *(flag.name for flag in reading.flags)]
         loaded = ds.assign({name: ds.variables[name].compute() for name in used})
-        reading = interpret(loaded, dim, names, dt, qc)
+        reading = interpret(loaded, dim, names, dt, qc, **options)
     series = reading.series
     try:
         vertical = coordinates.vertical_dim(series.values, series.dim)
@@ -73,15 +65,15 @@ def _variables(reading: Reading) -> Iterator[str]:
         variable = strip_quantity(ds.variables[name])
         units = units_of(variable)
         if role == "direction":
-            sense = "from" if directions.points_upstream(name, variable) else "toward"
+            wind = directions.is_wind(ds, source.names)
+            sense = "from" if directions.points_upstream(name, variable, wind) else "toward"
             units = f"{units or 'degrees'}, clockwise from north, flowing {sense}"
         elif role == "components":
             role = f"east and north along {directions.component_dim(ds, name)}"
         yield f"{name}: {role}, {units or 'no units stated'}"
     if reading.series.values.attrs.get("units"):
         yield "read as u + iv in m s-1"
-    if reference := reading.series.values.attrs.get(directions.REFERENCE):
-        yield f"angles are measured from {reference}"
+    yield f"bearings are clockwise from {directions.describe_north(reading.series.values.attrs)}"
     for other in find_velocity.candidates(ds):
         if not set(other.names) & set(source.names):
             yield f"not used: {' and '.join(map(str, other.names))}"
@@ -186,8 +178,9 @@ def _extent(numbers: np.ndarray) -> str:
     return f"{low:g}" if low == high else f"{low:g} to {high:g}"
 
 
-def describe_file(path: str | os.PathLike[str], *, dt: Any, qc: bool, **options: Any) -> str:
+def describe_file(path: str | os.PathLike[str], **options: Any) -> str:
     """What `open_currents` makes of a file, as text."""
-    ds = open_dataset(path, **options)
+    opening = {name: options.pop(name) for name in ("dayfirst", "columns", "sheet", "units")}
+    ds = open_dataset(path, **opening, **{name: options[name] for name in NAMES})
     warn_combined(ds.encoding[NOTES])
-    return describe(ds, dt=dt, qc=qc, **{name: options.get(name) for name in NAMES})
+    return describe(ds, **local_names(ds, options))

@@ -13,7 +13,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xprop.ingest.directions import REFERENCE
+from xprop.ingest import marks
+from xprop.ingest.directions import NORTH, REFERENCE, describe_north
 from xprop.ingest.units import FrequencyUnits
 from xprop.io.write import encode_axes
 from xprop.kernels import Bins
@@ -86,13 +87,17 @@ def finalise_result(
         if isinstance(index, pd.MultiIndex) and dim in first.batch:  # so that the result unstacks
             result = result.drop_vars([dim, *index.names])
             result = result.assign_coords(xr.Coordinates.from_pandas_multiindex(index, dim))
-    reference = first.series.values.attrs.get(REFERENCE, "east")
-    if reference != "east":
-        _reword_angles(result, reference, first.series.dim)
+    marked = marks.carried(first.series.values.attrs)
+    axes = {REFERENCE: marked.get(REFERENCE, "east"), NORTH: marked.get(NORTH, "not stated")}
+    if axes[REFERENCE] != "east":
+        _name_axes(result, {"east": axes[REFERENCE], "north": describe_north(axes)})
+    for variable in result.data_vars.variables.values():
+        if first.series.dim in variable.dims:  # currents again, for another analysis
+            variable.attrs |= marked
     encode_axes(result)
     result.attrs = {
         **{name: as_attribute(value) for name, value in arguments.items() if value is not None},
-        REFERENCE: reference,
+        **axes,
         "Conventions": "CF-1.11",
         "title": f"Result of xprop.{kind}",
         "history": f"xprop {_version()}: {kind}",
@@ -119,17 +124,13 @@ def as_attribute(value: Any) -> Any:
     return str(value)
 
 
-def _reword_angles(result: xr.Dataset, reference: str, time_dim: str) -> None:
+def _name_axes(result: xr.Dataset, axes: Mapping[str, str]) -> None:
     """Make labels name the axes that the currents were given in."""
-    north = reference.replace("east", "north").replace("x axis", "y axis")
-    axes = {"east": reference, "north": north if north != reference else f"90° left of {north}"}
     for variable in result.data_vars.variables.values():
         if "long_name" in variable.attrs:
             variable.attrs["long_name"] = re.sub(
                 r"(?<=from )(east|north)\b", lambda x: axes[x[0]], variable.attrs["long_name"]
             )
-        if time_dim in variable.dims:  # currents again, for another analysis
-            variable.attrs[REFERENCE] = reference
 
 
 def _inherited(taken: set[str], inputs: Sequence[Records]) -> dict[Any, xr.Variable]:

@@ -8,6 +8,7 @@ import xarray as xr
 
 from xprop.analysis.records import mode_patterns
 from xprop.errors import InputError, check_count
+from xprop.ingest import marks
 from xprop.kernels import ComplexArray
 from xprop.kernels.eofs import fill_gaps, principal_components
 from xprop.kernels.preprocess.gaps import Group, group_records
@@ -74,7 +75,8 @@ def leading_modes(
     """
     n = check_count("n", n)
     options = Options(dim, channel_dim=channel_dim, u=u, v=v, dt=dt, qc=qc)
-    return deliver(run(options.read(data), options, n))["modes"]
+    records = options.read(data)
+    return marks.derived(deliver(run(records, options, n))["modes"], records.series, "modes")
 
 
 def run(records: Records, options: Options, n: int) -> Outcome:

@@ -8,6 +8,7 @@ import xarray as xr
 from numpy.lib.stride_tricks import sliding_window_view
 
 from xprop.errors import InputError, warn_combined
+from xprop.ingest import marks
 from xprop.ingest.currents import Series
 from xprop.ingest.time.grid import Grid, impose_interval
 from xprop.ingest.units import format_duration, interval_seconds
@@ -65,7 +66,7 @@ def windows(
     series = read_currents(data, dim, u=u, v=v, dt=dt, qc=qc)
     cut = run(series, length, step)
     warn_combined(series.notes)
-    return cut
+    return marks.derived(cut, series)
 
 
 def run(series: Series, length: Any, step: Any = None) -> xr.DataArray:
