@@ -16,7 +16,7 @@ from xprop.kernels.band_pass import squared
 from xprop.kernels.ellipse_change import cosine_terms, cosines
 
 _BLOCKS = 96  # sums over this many blocks of time stand for the samples, under slow cosines
-_MOST_COSINES = 30
+MOST_COSINES = 30
 _LEAST_COSINES = 2
 _SMOOTHING = 12  # Fourier frequencies: a narrower peak is taken for a line, not for chance
 _CARRYING_PERIODS = 4  # a running mean over so many periods keeps under a tenth of a band's motion
@@ -45,7 +45,7 @@ class Moments(NamedTuple):
     @classmethod
     def of(cls, sums: Sums) -> Self:
         """Expand the sums."""
-        n_terms = min(_MOST_COSINES + 1, np.count_nonzero(sums.observations))
+        n_terms = min(MOST_COSINES + 1, np.count_nonzero(sums.observations))
         waves = cosines(sums.observations, n_terms).T / sums.observations.sum()
         power, relation = (np.tensordot(x, waves, 1) for x in sums[:2])
         return cls(power, relation, sums.independent, sums.lines)
@@ -109,24 +109,30 @@ def band_sums(
 
 
 def cosine_weights(
-    independent: FloatArray, lines: FloatArray, most: int
+    independent: FloatArray, lines: FloatArray, most: int, usable: Any = MOST_COSINES
 ) -> tuple[IntArray, FloatArray]:
     """How many cosines ``[..., 1]`` tell the variance of a mean, and weights ``[..., most]``."""
-    independent, lines = independent[..., None], lines[..., None]
-    count = np.floor(np.nan_to_num(0.6 * (independent - lines))).clip(0, most).astype(np.intp)
+    count = np.fmin(np.fmax(0.6 * (independent - lines), 0), np.minimum(most, usable))
+    count, independent, lines = (
+        count.astype(np.intp)[..., None],
+        independent[..., None],
+        lines[..., None],
+    )
     # The spectrum of y² falls off as a triangle, so cosine j shows only 1 − j/2n of the variance.
     # Each line that was removed takes a further 1/n.
     shown = 1 - ((count + 1) / 4 + lines) / independent
     return count, (np.arange(most) < count) / (count * shown)
 
 
-def score(relation: ComplexArray, independent: FloatArray, lines: FloatArray) -> ComplexArray:
+def score(
+    relation: ComplexArray, independent: FloatArray, lines: FloatArray, usable: Any = MOST_COSINES
+) -> ComplexArray:
     """√(−2 ln p) exp(2i·orientation) from the cosines ``relation[..., term]``; NaN if untested.
 
     In a proper record the terms of y² scatter alike in every direction, and both parts of the
-    score are standard normal.
+    score are standard normal. No more than ``usable[...]`` cosines are used.
     """
-    count, weight = cosine_weights(independent, lines, relation.shape[-1] - 1)
+    count, weight = cosine_weights(independent, lines, relation.shape[-1] - 1, usable)
     R, count = relation[..., 0], count[..., 0]
     ratio = squared(R) / np.vecdot(weight, squared(relation[..., 1:]))
     size = np.sqrt(2 * count * np.log1p(ratio / count))
@@ -208,7 +214,7 @@ def mean_flow(z: ComplexArray) -> tuple[ComplexArray, BoolArray]:
 
 def _student(count: IntArray, alpha: FloatArray) -> FloatArray:
     """Two-sided points ``[..., alpha]`` of t with ``count[..., 1]`` degrees of freedom."""
-    table = -scipy.special.stdtrit(np.arange(_MOST_COSINES + 1)[:, None], alpha / 2)
+    table = -scipy.special.stdtrit(np.arange(MOST_COSINES + 1)[:, None], alpha / 2)
     return table[count[..., 0]]
 
 

@@ -13,7 +13,7 @@ from xprop.kernels.canonical.multiple_testing import q_values
 from xprop.kernels.ellipses import Sums, band_sums
 from xprop.kernels.options import Plan
 from xprop.kernels.preprocess.chain import subtract_tides
-from xprop.kernels.preprocess.gaps import Group, group_records
+from xprop.kernels.preprocess.gaps import Group, group_records, sampling_times, span
 from xprop.kernels.preprocess.harmonic_fit import alias
 from xprop.kernels.status import Status
 from xprop.pipeline.apply import Arrays, Output
@@ -64,19 +64,17 @@ def filter_bands(
         lines = (removed[:, None] & (low[..., None] <= tidal) & (high[..., None] > tidal)).sum(-1)
 
         # A depth that was sampled more slowly than the grid is filtered on a grid of its own.
-        times = np.flatnonzero(observed)
-        stride = int(np.gcd.reduce(np.diff(times)))
-        grid = slice(times[0], times[-1] + 1, stride)
-        marks = np.searchsorted(np.arange(observed.size)[grid], [] if bounds is None else bounds)
+        grid, stride = sampling_times(observed, span(observed))
+        times, marks = grid[observed[grid]], np.searchsorted(grid, [] if bounds is None else bounds)
         own, given, measures = band_sums(
-            residual[:, 0, grid],
+            residual[:, 0].take(grid, -1),
             observed[grid],
             edges[records] * stride,
             1.0 * lines,
             marks,
-            values[:, 0, grid] if spectrum else None,
+            values[:, 0].take(grid, -1) if spectrum else None,
         )
-        flow, left = (x[:, 0].compress(observed, -1) for x in (values, residual))
+        flow, left = (x[:, 0].take(times, -1) for x in (values, residual))
         total = squared(left).sum(-1)
         empty = total <= _ROUNDING * squared(flow).sum(-1)
         measures["variance_share"] = share = own.power.sum(-1) / total[:, None]
