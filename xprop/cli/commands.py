@@ -2,6 +2,7 @@
 
 import inspect
 import shlex
+import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -23,11 +24,16 @@ from xprop.cli.plain import PlainCommand
 from xprop.cli.selection import split_selection
 from xprop.errors import gathering_notes
 from xprop.io.open import open_currents
+from xprop.report.formatting import encodable
 from xprop.report.result import Criterion
 from xprop.report.summary import summary
 
 # Arguments of an analysis that the test, and so `read_file`, does not know.
 _OWN = ("bands", "latitude", "modes", "shifts", "reference")
+
+
+def _show(text: str) -> None:
+    click.echo(encodable(text, getattr(sys.stdout, "encoding", None)))
 
 
 def _read(
@@ -52,7 +58,7 @@ def _report(
     result = analysis(data, **arguments).assign_attrs(source=source)
     text = summary(result, **style)
     save(result, output, figure, xscale=xscale, **style)
-    click.echo(text)
+    _show(text)
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"]})
@@ -74,7 +80,7 @@ def demo() -> None:
         f"The truth: improper from {low:g} to {high:g} cycles per day (cpd), along a bearing of "
         "060,\nat all times, and proper at other frequencies.\n"
     )
-    click.echo(summary(assess(simulate.mooring(4096, 3, band=band, coherency=0.7))))
+    _show(summary(assess(simulate.mooring(4096, 3, band=band, coherency=0.7))))
 
 
 @main.command()
@@ -82,7 +88,7 @@ def demo() -> None:
 @flags.reading
 def info(file: Path, **options: Any) -> None:
     """Show what is recognised in FILE."""
-    click.echo(describe_file(file, **options))
+    _show(describe_file(file, **options))
 
 
 @main.command("assess")
@@ -104,7 +110,7 @@ def assess_file(file: Path, output: Path | None, plot: Path | None, **options: A
     assessment.attrs |= {"source": source, "notes": told, **provenance}
     text = summary(assessment)
     save(assessment, output, plot)
-    click.echo(text)
+    _show(text)
 
 
 def _provenance(file: Path, options: dict[str, Any]) -> dict[str, str]:
@@ -144,9 +150,14 @@ def calibrate_file(file: Path, **options: Any) -> None:
 @main.command("ellipses")
 @flags.file
 @flags.saving
+@click.option("--spectrum", is_flag=True, help="Use narrow bands, and print the principal axes.")
 @flags.arguments_of(variance_ellipses)
-def ellipses_file(file: Path, **options: Any) -> None:
+def ellipses_file(file: Path, spectrum: bool, **options: Any) -> None:
     """Give the variance ellipses of FILE, by band and depth."""
+    if spectrum:
+        if options["bands"]:
+            raise click.UsageError("Give --spectrum or --bands, not both.")
+        options["bands"] = "spectrum"
     _report(variance_ellipses, file, options)
 
 

@@ -23,7 +23,9 @@ def _tides(text: str) -> str | list[str | float]:
     return "auto" if text == "auto" else lines
 
 
-def _bands(text: str) -> dict[str, tuple[float, float]]:
+def _bands(text: str) -> str | dict[str, tuple[float, float]]:
+    if text == "spectrum":
+        return text
     bands = {}
     for item in _names(text):
         name, _, ends = item.rpartition("=")
@@ -35,8 +37,8 @@ def _bands(text: str) -> dict[str, tuple[float, float]]:
     return bands
 
 
-def _frequency_step(text: str) -> str | float:
-    return text if text == "auto" else click.FLOAT(text)
+def _number_or(word: str) -> Callable[[str], str | float]:
+    return lambda text: text if text == word else click.FLOAT(text)
 
 
 Decorator = Callable[..., Any]
@@ -96,6 +98,14 @@ _ARGUMENTS = {
     "bands": click.option(
         "--bands", type=_bands, metavar="NAME=LOW:HIGH,...", help="In place of the usual bands."
     ),
+    "reference": click.option(
+        "--reference",
+        type=_number_or("mean"),
+        default="mean",
+        show_default=True,
+        metavar="mean|BEARING",
+        help="What to relate the ellipses to: the mean flow, or a bearing such as an isobath's.",
+    ),
     "channel_dim": click.option(
         "--channel-dim",
         type=lambda name: False if name.lower() == "false" else name,
@@ -131,7 +141,7 @@ _ARGUMENTS = {
     ),
     "frequency_step": click.option(
         "--frequency-step",
-        type=_frequency_step,
+        type=_number_or("auto"),
         metavar="auto|STEP",
         help="Fewer frequencies than Fourier's: this far apart, or three to a bandwidth.",
     ),

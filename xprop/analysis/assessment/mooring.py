@@ -88,6 +88,12 @@ class Mooring:
         def ellipses() -> xr.Dataset:
             return self._ellipses(z, tides, nodes["test"])
 
+        def spectrum() -> xr.Dataset:
+            own = {"bands": "spectrum", "latitude": self.latitude}
+            return self._run(
+                "spectrum", variance_ellipses, z, {"tides": tides}, "the ellipses", **own
+            )
+
         def rotary() -> xr.Dataset:
             return self._run("rotary", rotary_spectra, z, spectral, "the rotary spectra")
 
@@ -104,6 +110,7 @@ class Mooring:
             "ellipses": ellipses,
             "rotary": rotary,
             "windows": in_windows,
+            "spectrum": spectrum,
         }
         with showing_progress():
             for name in tracked(list(steps)):
