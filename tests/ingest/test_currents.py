@@ -41,7 +41,7 @@ def test_the_result_shares_no_memory_with_the_input():
 
 @pytest.mark.parametrize(("times", "layers"), [(-1, 1), (10, 4)])
 def test_dask_keeps_its_chunks_and_gains_few_layers(times, layers, no_compute):
-    ds = mooring(units="knots").chunk(time=times, depth=2)
+    ds = mooring(units="cm/s").chunk(time=times, depth=2)
     with no_compute():
         z = currents(ds)
     assert z.chunks == ds.u.chunks

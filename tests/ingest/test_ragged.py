@@ -96,3 +96,20 @@ def test_a_ragged_array_that_was_cut_is_refused(ds):
 
 def test_an_index_needs_no_variable_along_its_dimension():
     assert_reads(read_currents(ragged(indexed=True)))
+
+
+@pytest.mark.parametrize("choice", [1, [1], [0, 1], [1, 2], [2, 0, 1]])
+def test_selected_counts_do_not_take_the_rows_of_another_series(choice):
+    with pytest.raises(InputError, match="select afterwards"):
+        read_currents(ragged((48, 30, 40)).isel(station=choice))
+
+
+def test_a_series_selected_with_its_rows_is_read():
+    assert_reads(read_currents(ragged().isel(station=1, obs=slice(48, 96))), Z[:, 1])
+
+
+def test_a_series_may_have_no_rows():
+    ds = ragged((48, 0, 48)).assign(lat=("obs", np.repeat([10.0, 30], 48)))
+    series = read_currents(ds)
+    assert_reads(series, with_gaps((slice(None), 1)))
+    np.testing.assert_array_equal(series.values.lat, [10, np.nan, 30])

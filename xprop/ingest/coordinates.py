@@ -201,27 +201,27 @@ def is_depth(name: Hashable, variable: xr.Variable) -> bool:
     words = conventions.words(f"{name} {variable.attrs.get('standard_name', '')}")
     if "above" in words:  # as in height_above_sea_floor
         words = words[: words.index("above")]
-    elif conventions.OF_AIR.search(
-        " ".join(conventions.words(str(variable.attrs.get("long_name"))))
-    ):
-        return False
     patterns = conventions.FLAG_WORDS, conventions.NOT_DEPTH_WORDS
-    return not any(pattern.fullmatch(word) for word in words for pattern in patterns)
+    other = any(pattern.fullmatch(word) for word in words for pattern in patterns)
+    return not (other or _called_barometer(name, variable))
+
+
+def _called_barometer(name: Hashable, variable: xr.Variable) -> bool:
+    labels = name, variable.attrs.get("standard_name"), variable.attrs.get("long_name")
+    return any(conventions.OF_AIR.search(" ".join(conventions.words(str(x)))) for x in labels)
 
 
 def is_barometer(name: Hashable, variable: xr.Variable) -> bool:
-    """Whether it is the air's pressure, by its name or else by its values, if they are at hand."""
+    """Whether it is the air's pressure: by its name, or else by its values if they are at hand."""
+    if variable.dtype.kind not in "fiu":
+        return False
+    if _called_barometer(name, variable):
+        return True
     label = " ".join(conventions.words(f"{name} {variable.attrs.get('standard_name', '')}"))
-    if (
-        variable.dtype.kind not in "fiu"
-        or variable.chunks
-        or not conventions.PRESSURE.search(label)
-    ):
+    if variable.chunks or "water" in label or not conventions.PRESSURE.search(label):
         return False
     variable = strip_quantity(variable)
-    if conventions.OF_AIR.search(label):
-        return True
-    if not conventions.HECTOPASCALS.fullmatch(units_of(variable) or "hPa") or "water" in label:
+    if not conventions.HECTOPASCALS.fullmatch(units_of(variable) or "hPa"):
         return False
     # Instruments near 1000 dbar keep apart, but the weather passes through every value between.
     levels = np.unique(variable.values[(variable.values > 0) & (variable.values < 9999)])

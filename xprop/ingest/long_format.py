@@ -171,7 +171,11 @@ def station_rows(columns: list[KeyColumn]) -> xr.Variable | None:
 
 def barometer(ds: xr.Dataset, dim: Hashable) -> np.ndarray | None:
     """The air's pressure in each row along `dim`, if it is given."""
-    found = (x for name, x in ds.variables.items() if x.dims == (dim,) and is_barometer(name, x))
+    found = (
+        x
+        for name, x in ds.variables.items()
+        if x.dims == (dim,) and not x.chunks and is_barometer(name, x)
+    )
     return next((strip_quantity(x).values for x in found), None)
 
 

@@ -11,6 +11,7 @@ from xprop.wording import counted
 
 FASTEST = 9.0  # m s-1: about the fastest tidal race, and just below the fill value 9.999
 _SLOWEST = 0.01  # m s-1: even the abyss passes this at times, and 1 m/s read as cm/s does not
+_LONGEST_CALM = 100  # samples: four days of hourly ones can be as slow as that
 _FAR, _FAR_WITHOUT_UNITS = 10.0, 1e6  # times the median speed of its series
 # A fill stands this many times above the other speeds; where the units are unknown, much further.
 _APART, _APART_WITHOUT_UNITS = 1.5, 30.0
@@ -46,7 +47,7 @@ def mask_impossible(
     """
     suspect, top = _suspect(z, axis, in_metres)
     doubts = []
-    slow = in_metres and 0 < top < _SLOWEST and z.shape[axis] >= _FEWEST
+    slow = in_metres and 0 < top < _SLOWEST and z.shape[axis] > _LONGEST_CALM
     if slow and not is_accepted(np.array(top), accepted):
         note = (
             f"No speed is above {top:.2g} m s-1, which is slower than almost any sea. Check the "
