@@ -127,3 +127,8 @@ def test_a_masked_or_lazy_array(no_compute):
 def test_what_is_no_array_of_currents(data, message):
     with pytest.raises(InputError, match=message):
         currents(data)
+
+
+def test_dates_with_a_zone_are_not_shifted_twice():
+    with pytest.raises(InputError, match="state their own zone"):
+        currents(FRAMES["zone"], timezone="America/Halifax")

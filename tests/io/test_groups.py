@@ -60,7 +60,7 @@ def test_the_time_of_a_group_beside_is_taken_only_if_named(save):
 
 def test_variables_are_named_within_a_group(save):
     path = save({"/": CLOCK, "adcp": METER.rename(u="c1", v="c2")})
-    with pytest.raises(InputError, match="'/adcp/c1' and '/adcp/c2'"):
+    with pytest.raises(InputError, match="'/adcp/c1', '/adcp/c2'"):
         open_currents(path)
     check(open_currents(path, u="c1", v="c2"))
 

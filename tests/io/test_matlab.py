@@ -204,3 +204,13 @@ def test_a_list_that_is_cut_short_says_so(read):
         read({f"a{i}": T[:, 0] for i in range(40)})
     with pytest.raises(InputError, match="or 3 more"):
         read({"m": [{"time": NUM, **ONE}] * 10})
+
+
+def test_a_struct_called_wind_holds_a_wind(read):
+    with pytest.warns(DataWarning, match="from"):
+        z = read(
+            {"wind": {"time": NUM, "spd": 1 + 0 * NUM, "dir": 270 + 0 * NUM}},
+            speed="spd",
+            direction="dir",
+        )
+    check(z, 1)

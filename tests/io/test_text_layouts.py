@@ -324,3 +324,39 @@ def test_rows_that_begin_as_comments_are_reported(read):
     with pytest.warns(DataWarning, match="Left out .* rows marked as a comment, such as '#1,"):
         read("station,time,u,v", *table)
     assert read("station,time,u,v", *(x.replace("#1", '"#1"') for x in table)).sizes["station"] == 3
+
+
+def test_civil_time_and_magnetic_north(read):
+    table = "time,speed,dir", "2021-07-13 12:00,1,80", "2021-07-13 13:00,1,170"
+    z = read(*table, timezone="Europe/Paris", declination=10)
+    np.testing.assert_allclose(z, [1, -1j], atol=1e-12)
+    assert z.time[0] == np.datetime64("2021-07-13T10:00")
+    with pytest.raises(InputError, match="true north"):
+        read("time,speed,dir (degT)", *table[1:], declination=10)
+
+
+@pytest.mark.parametrize(
+    ("header", "form"),
+    [
+        ("time", "{t:%FT%T}Z"),
+        ("time", "{t:%F %T}+08:00"),
+        ("date,time", "{t:%F,%H:%M} -0330"),
+        ("time (UTC)", "{t}"),
+    ],
+)
+def test_times_that_state_their_zone_are_not_shifted_twice(read, header, form):
+    with pytest.raises(InputError, match="state their own zone"):
+        read(f"{header},u,v", *rows(form + ",{u},{v}"), timezone="Asia/Tokyo")
+
+
+def test_daily_means_count_from_the_midnight_of_the_stamps(read):
+    table = [f"2021-07-{13 + i // 24} {i % 24:02}:00+08:00,{i // 24},1" for i in range(48)]
+    np.testing.assert_allclose(read("time,u,v", *table, resample="1D").real, [0, 1])
+
+
+@pytest.mark.parametrize(("label", "east"), [("WDIR", 1), ("WD_10m", 1), ("WDIR (to)", -1)])
+def test_a_west_wind_blows_to_the_east(read, recwarn, label, east):
+    speed = "WSPD_10m" if "10m" in label else "WSPD"
+    names = {"speed": "WSPD", "direction": label.removesuffix("_10m")}
+    z = read(f"time,{speed},{label}", *rows("{t},1,270"), **names)
+    np.testing.assert_allclose(z, east, atol=1e-12)

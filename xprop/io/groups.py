@@ -14,7 +14,7 @@ from xprop.errors import InputError
 from xprop.ingest.coordinates import is_depth, position_names
 from xprop.ingest.currents import holds_currents
 from xprop.ingest.find_velocity import candidates
-from xprop.ingest.time.decode import may_be_time
+from xprop.ingest.time.recognise import may_be_time
 from xprop.io.request import Request
 from xprop.io.ways_out import quoted
 from xprop.wording import either, option

@@ -54,7 +54,7 @@ def read_netcdf(path: Path, request: Request) -> tuple[xr.Dataset, list[str]]:
                 grouped = bool(file.groups)
         except (OSError, UnicodeError):
             _refuse_if_locked(path)
-            netCDF4.Dataset("unnamed", memory=np.memmap(path, mode="r")).close()
+            netCDF4.Dataset("unnamed", memory=np.memmap(path, mode="r").data).close()
             raise InputError(
                 "The file is sound, but the netCDF library cannot open it there. Give it a path "
                 "of plain letters and digits; or if its disk has no locks, as on some clusters, "

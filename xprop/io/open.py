@@ -12,7 +12,9 @@ import xarray as xr
 
 from xprop.errors import InputError, warn_combined
 from xprop.ingest.currents import read_currents
+from xprop.ingest.declination import Declination
 from xprop.ingest.find_velocity import find_source
+from xprop.ingest.time.zones import Zone
 from xprop.ingest.units import metres_per_second, units_of
 from xprop.io import netcdf
 from xprop.io.matlab.to_dataset import read_matlab
@@ -44,6 +46,8 @@ def open_currents(
     dt: Any = None,
     resample: Any = None,
     qc: bool = True,
+    timezone: Zone = None,
+    declination: Declination = None,
 ) -> xr.DataArray:
     r"""Read the currents in a file into memory as u + iv, and close the file.
 
@@ -64,7 +68,7 @@ def open_currents(
     units : str, optional
         The units of velocities for which the file gives none, such as ``"cm/s"``. If the file
         gives others, they prevail, with a warning.
-    u, v, speed, direction, dt, resample, qc
+    u, v, speed, direction, dt, resample, qc, timezone, declination
         As for `currents`. In a wide table, ``u="east"`` names ``east_10m``, ``east_20m``, …. In a
         MATLAB file, ``u="adcp.east"`` names a field of a struct, and in a netCDF file,
         ``u="/adcp/east"`` a variable of a group.
@@ -96,16 +100,16 @@ def open_currents(
     [(0.125+0j), -0.25j, (0.5+0j)]
     """
     names = {"dim": dim, "u": u, "v": v, "speed": speed, "direction": direction}
+    Request(timezone=timezone, declination=declination)
     ds = open_dataset(path, dayfirst=dayfirst, columns=columns, sheet=sheet, units=units, **names)
-    return file_currents(ds, **names, dt=dt, resample=resample, qc=qc)
+    return file_currents(
+        ds, **names, dt=dt, resample=resample, qc=qc, timezone=timezone, declination=declination
+    )
 
 
 def file_currents(ds: xr.Dataset, **options: Any) -> xr.DataArray:
     """`currents` of what `open_dataset` gave, with one warning for both."""
-    try:
-        series = read_currents(ds, **local_names(ds, options))
-    except InputError as error:  # its reader has a path, and no Dataset to pass
-        raise InputError(str(error).replace(".currents(...", ".open_currents(...")) from None
+    series = read_currents(ds, **local_names(ds, options))
     warn_combined([*ds.encoding[NOTES], *series.notes])
     return series.values
 

@@ -7,6 +7,8 @@ from dataclasses import dataclass, field
 from io import IOBase
 
 from xprop.errors import InputError
+from xprop.ingest.declination import Declination, check_declination
+from xprop.ingest.time.zones import Zone, find_zone
 from xprop.ingest.units import metres_per_second
 from xprop.io.ways_out import hand_over
 from xprop.wording import option
@@ -23,6 +25,9 @@ class Request:
     units: str | None = None
     sheet: str | int | None = None
     named: Mapping[str, str] = field(default_factory=dict)
+    # These two are only checked here, before a file is read. `ingest` applies them.
+    timezone: Zone = None
+    declination: Declination = None
 
     def __post_init__(self) -> None:
         columns, units = self.columns, self.units
@@ -36,6 +41,8 @@ class Request:
             raise InputError(f"units must be those of a speed, such as 'cm/s', not {units!r}.")
         if not isinstance(self.sheet, str | int | None) or isinstance(self.sheet, bool):
             raise InputError(f"sheet must be a name, or a position from 0, not {self.sheet!r}.")
+        find_zone(self.timezone)
+        check_declination(self.declination)
         for key, name in self.named.items():
             if not isinstance(name, str):
                 raise InputError(f"{key} must be a name, not a {type(name).__name__}.")
