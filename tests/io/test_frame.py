@@ -70,8 +70,9 @@ def test_a_frame_is_read_as_its_file_is(tmp_path, text):
 
 
 def test_a_column_is_named_by_its_whole_label():
-    frame = FLAT.rename(columns={"u": "along (cm/s)", "v": "across (cm/s)"})
-    np.testing.assert_allclose(currents(frame, u="along (cm/s)", v="across (cm/s)"), Z / 100)
+    frame = FLAT.assign(u=100 * FLAT.u, v=100 * FLAT.v)
+    frame = frame.rename(columns={"u": "along (cm/s)", "v": "across (cm/s)"})
+    np.testing.assert_allclose(currents(frame, u="along (cm/s)", v="across (cm/s)"), Z)
 
 
 def test_elapsed_time_and_series():

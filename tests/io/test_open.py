@@ -41,7 +41,7 @@ def test_zarr(tmp_path):
 
 def test_a_complex_variable(tmp_path):
     (MOORING.u + 1j * MOORING.v).rename("z").to_netcdf(tmp_path / "z.nc", auto_complex=True)
-    np.testing.assert_allclose(open_currents(tmp_path / "z.nc", units="mm/s"), (U + 1j * V) / 1000)
+    np.testing.assert_allclose(open_currents(tmp_path / "z.nc", units="cm/s"), (U + 1j * V) / 100)
 
 
 def test_a_time_that_xarray_cannot_decode_spoils_no_other(tmp_path):

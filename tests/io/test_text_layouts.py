@@ -12,8 +12,8 @@ Z = U + 1j * V
 NAMES = ["time", "u", "v"]
 
 
-def rows(form="{t},{u:.3f},{v:.3f}", times=TIME):
-    cells = zip(times, U, V, T, strict=False)
+def rows(form="{t},{u:.3f},{v:.3f}", times=TIME, scale=1):
+    cells = zip(times, scale * U, scale * V, T, strict=False)
     return [form.format(t=t, u=u, v=v, x=x, i=i) for i, (t, u, v, x) in enumerate(cells)]
 
 
@@ -36,10 +36,13 @@ def check(z, expected=Z):
 
 def test_rodb(read):
     head = ["InstrDepth = 300", "Latitude   = 26 30.000 N", "Longitude  = 076 45.000 W"]
-    table = ["Columns    = YY:MM:DD:HH:T:U:V:CS:CD", *rows("{t:%Y %m %d %H}.00000 {x} {u} {v} 1 2")]
-    check(z := read(*head, *table), Z / 100)
+    table = [
+        "Columns    = YY:MM:DD:HH:T:U:V:CS:CD",
+        *rows("{t:%Y %m %d %H}.00000 {x} {u} {v} 1 2", scale=3),
+    ]
+    check(z := read(*head, *table), 0.03 * Z)
     assert (z.depth, z.latitude, z.longitude) == (300, 26.5, -76.75)
-    check(read(*head, *table, units="m/s"))
+    check(read(*head, *table, units="m/s"), 3 * Z)
     with pytest.raises(InputError, match="several instruments"):
         read(*head, *table[:15], "InstrDepth = 900", table[0], *table[15:])
 
@@ -57,7 +60,7 @@ def test_rodb(read):
     ],
 )
 def test_declared_columns(read, head):
-    check(read(head, *rows()), Z / 100)
+    check(read(head, *rows(scale=100)))
 
 
 def test_a_declared_fill_value(read):
