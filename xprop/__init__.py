@@ -22,6 +22,7 @@ from xprop.io.open import open_currents
 from xprop.nulls.propriety import null_distribution
 from xprop.report.bands import bands
 from xprop.report.plot import plot
+from xprop.report.principal_axes import principal_axes
 from xprop.report.summary import summary
 from xprop.report.write_report import write_report
 
@@ -39,6 +40,7 @@ __all__ = [
     "open_currents",
     "plot",
     "power",
+    "principal_axes",
     "propriety_test",
     "rotary_spectra",
     "run_batch",
@@ -72,4 +74,4 @@ accessor.add_analyses(
     whiteness=whiteness_test,
     windows=windows,
 )
-accessor.add_reports(bands=bands, summary=summary, plot=plot)
+accessor.add_reports(bands=bands, principal_axes=principal_axes, summary=summary, plot=plot)

@@ -28,7 +28,7 @@ def repeated(assessment, data):
 def test_the_data_are_read_and_screened_once(monkeypatch):
     calls, unpack = [], currents.unpack_values
     monkeypatch.setattr(currents, "unpack_values", lambda *x: calls.append(1) or unpack(*x))
-    assessment = assess(noise(5000, 10))
+    assessment = assess(noise(6000, 10), modes=2)
     assessment.propriety.summary()
     assert "modes" in assessment.choices
     assert "windows" in assessment
@@ -46,7 +46,7 @@ def test_a_storm_over_many_bins_is_no_impossible_speed_in_their_modes():
 
 def test_flags_stay_unapplied_with_qc_false():
     flags = ("depth", [1, 4, 1], {"flag_values": [1, 4], "flag_meanings": "good bad"})
-    z = noise(500, 3).rename("vel").assign_coords(vel_qc=flags)
+    z = noise(1000, 3).rename("vel").assign_coords(vel_qc=flags)
     assert assess(z)["test"].n_channels == 2
     assessment = assess(z, qc=False)
     assert assessment["test"].n_channels == repeated(assessment, z)["test"].n_channels == 3
@@ -96,4 +96,4 @@ def test_deployments_whose_bins_differ_slightly_are_named_as_such():
     parts = [z[500 * i : 500 * (i + 1)].assign_coords(depth=z.depth + 0.04 * i) for i in range(3)]
     assessment = assess(xr.concat(parts, "time", join="outer"))
     assert "10 and 10.04 are never present together" in assessment.left_out
-    assert (assessment["test"].n_channels, assessment["test"].n_samples) == (3, 500)
+    assert (assessment["test"].modes_n_channels, assessment["test"].n_samples) == (3, 500)
