@@ -22,7 +22,7 @@ def close():
 
 def test_the_table_and_the_figure_give_the_direction():
     result = oceans.label(0.1 * stretched(NOISE[0], 0.8, 20)).propriety.ellipses(bands=WIDE)
-    row = r"wide +20 +0(69|70|71) \+/- 1 +6\.\d x 2\.\d +0\.[78]\d \(0\.7\d-0\.8\d\) +\de?"
+    row = r"wide +20 +0(69|70|71) ± 1 +6\.\d × 2\.\d +0\.[78]\d \(0\.7\d-0\.8\d\) +\de?"
     assert re.search(row, result.propriety.summary())
     _, (ax,) = result.propriety.plot()
     drawn = [x for x in ax.patches if isinstance(x, patches.Ellipse)]
@@ -30,7 +30,7 @@ def test_the_table_and_the_figure_give_the_direction():
     assert (len(drawn), ax.get_aspect()) == (6, 1)
     assert "east" in ax.get_xlabel()
     turned = result.assign_attrs(orientation_reference="the grid's x axis")
-    assert "grid's x axis" in " ".join(turned.propriety.summary().split())
+    assert "grid's y axis" in " ".join(turned.propriety.summary().split())
     assert "grid's x axis" in turned.propriety.plot()[1][0].get_xlabel()
 
 
@@ -52,7 +52,7 @@ def test_windows_are_reported_along_time(calendar):
     cut = oceans.label(z).assign_coords(time=time).propriety.windows("20D", "20D")
     result = cut.propriety.ellipses("time", bands=WIDE, alpha=0.001)
     text = result.propriety.summary()
-    assert re.search(r"wide +10 +0(8[6-9]|9[0-4]) +2000-02-19[ :0-9]*\n", text)
+    assert re.search(r"wide +2000-02-19[ :0-9]* +10 +0(8[6-9]|9[0-4]) ±", text)
     figure, axes = result.propriety.plot()
     figure.canvas.draw()
     np.testing.assert_allclose(axes[1].lines[0].get_ydata(), result.anisotropy[:, 0, 0])
@@ -73,7 +73,7 @@ def test_a_long_table_keeps_every_direction_and_quotes_no_other():
     z = oceans.white(np.random.default_rng(0), 2000, 40)
     z[:, 17] = stretched(z[:, 17], 0.6, 30)
     result = xprop.variance_ellipses(oceans.label(z))
-    rows = [x.split() for x in result.propriety.summary().splitlines() if "+/-" in x]
-    assert "180" in {row[row.index("+/-") - 2] for row in rows}
+    rows = [x.split() for x in result.propriety.summary().splitlines() if "±" in x]
+    assert "180" in {row[row.index("±") - 2] for row in rows}
     assert len(rows) == (result.q_value < 0.05).sum()
     assert ((result.p_value < 0.05) & (result.q_value > 0.05)).any()

@@ -5,6 +5,7 @@ flow is standard normal however the depths are correlated. A box, which is a run
 layer, has the score ΣZ/√n. The best box is taken, then the best of what is left, and so on.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import combinations
 from typing import NamedTuple
@@ -18,7 +19,7 @@ from xprop.kernels.ellipse_change import cosines
 
 _MOST_CUTS = 64  # with more depths than this, layers begin and end only at some of them
 _SAME_AXIS = 15  # degrees: parts that lie so close share a row, however well they are told apart
-_LEAST_FILLED = 0.6  # of the box around two rows, if they are to be joined
+_LEAST_FILLED = 0.6  # the least ratio, either way, of two rows' area and that of their union
 
 
 class Box(NamedTuple):
@@ -178,18 +179,28 @@ class Search:
     def _joined(self, rows: list[Found], alpha: float) -> list[Found]:
         """The rows, with neighbours that agree made one."""
         for first, second in combinations(rows, 2):
-            a, b, others = first.box, second.box, [x for x in rows if x not in (first, second)]
-            both = Box(
-                min(a.top, b.top), max(a.bottom, b.bottom), min(a.low, b.low), max(a.high, b.high)
-            )
-            if (
-                a.overlaps(b, margin=1)
-                and a.area + b.area >= _LEAST_FILLED * both.area
-                and not any(both.overlaps(x.box) for x in others)
-                and not self._dissent(both, alpha)
-            ):
-                return self._joined([min(first, second)._replace(box=both), *others], alpha)
+            others = [x for x in rows if x not in (first, second)]
+            for both in _unions(first.box, second.box):
+                if any(both.overlaps(x.box) for x in others) or self._dissent(both, alpha):
+                    continue
+                boxes = Box(*self._boxes)
+                left = (boxes.within(first.box) | boxes.within(second.box)) & ~boxes.overlaps(both)
+                if not (lost := self.best(np.flatnonzero(left))) or lost.p_value >= alpha:
+                    return self._joined([min(first, second)._replace(box=both), *others], alpha)
         return rows
+
+
+def _unions(a: Box, b: Box) -> Iterator[Box]:
+    """Boxes that could stand for two that touch: around both, or without what only one spans."""
+    if not a.overlaps(b, margin=1):
+        return
+    outer, inner = (
+        [start(a.top, b.top), stop(a.bottom, b.bottom), start(a.low, b.low), stop(a.high, b.high)]
+        for start, stop in [(min, max), (max, min)]
+    )
+    for both in (Box(*outer), Box(*outer[:2], *inner[2:]), Box(*inner[:2], *outer[2:])):
+        if _LEAST_FILLED <= both.area / (a.area + b.area) <= 1 / _LEAST_FILLED:
+            yield both
 
 
 def _between(values: np.ndarray, start: IntArray, stop: IntArray) -> np.ndarray:

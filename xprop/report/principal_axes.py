@@ -53,7 +53,7 @@ def principal_axes(result: xr.Dataset | xr.DataTree) -> pd.DataFrame:
     tables = []
     for path, ds, instruments in _spectra(result):
         check_filled(whole := read(ds))
-        for labels, spectrum in moorings_of(whole, instruments):
+        for labels, spectrum in moorings_of(whole, instruments)[0]:
             table = spectrum.rows.copy()
             leading = {f"{x}_input" if x in [*table, "node"] else x: y for x, y in labels.items()}
             for i, (name, value) in enumerate((({"node": path} if path else {}) | leading).items()):

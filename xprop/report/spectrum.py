@@ -1,8 +1,10 @@
 """One mooring's ellipse spectrum: its rows, each with its ellipse and its doubts."""
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import islice
+from math import prod
 from typing import Any, Self
 
 import numpy as np
@@ -33,15 +35,19 @@ _MOST_SPANS, _SPAN_ELLIPSES = 6, 10  # of time, and the independent ellipses tha
 _CLEARLY_TURNING = 3  # squared standard errors: 1% of fixed axes seem to turn with the flow so much
 
 
+def _score(p_value: float) -> float:
+    return float(np.sqrt(-2 * np.log(max(p_value, 1e-300))))
+
+
 def is_spectrum(result: Result) -> bool:
     """Whether these ellipses were made with ``bands="spectrum"``."""
     return result.kind == "variance_ellipses" and result.ds.attrs.get("bands") == "spectrum"
 
 
 def moorings_of(
-    result: Result, instruments: xr.Dataset | None = None
-) -> Iterator[tuple[dict[Hashable, Any], "Spectrum"]]:
-    """The spectrum of each mooring, with its labels along the dimensions other than depth."""
+    result: Result, instruments: xr.Dataset | None = None, most: int | None = None
+) -> tuple[list[tuple[dict[Hashable, Any], "Spectrum"]], int]:
+    """The first ``most`` moorings, each with its labels besides depth; and how many there are."""
     if not is_spectrum(result):
         raise InputError(
             f"Principal axes come from an ellipse spectrum, but this is a result of {result.kind} "
@@ -49,11 +55,13 @@ def moorings_of(
         )
     others = {x: n for x, n in result.batch.items() if x != result.ds.attrs.get("channel_dim")}
     depths = {x: n for x, n in result.batch.items() if x not in others}
-    for index in np.ndindex(*others.values()):
+    found = []
+    for index in islice(np.ndindex(*others.values()), most):
         where = dict(zip(others, index, strict=True))
         one = replace(result, ds=result.ds.isel(where), batch=depths)
         labels = {dim: result.ds[dim].values[at] for dim, at in where.items()}
-        yield labels, Spectrum(one, float(result.levels[0]), instruments)
+        found.append((labels, Spectrum(one, float(result.levels[0]), instruments)))
+    return found, prod(others.values())
 
 
 @dataclass(frozen=True)
@@ -165,20 +173,30 @@ class Spectrum:
         return sorted(map(self._row, found), key=lambda row: -row[1]["variance_share"])
 
     def _row(self, found: Found) -> tuple[Box, dict[str, Any]]:
-        box = self._trimmed(found.box)
-        least = self._search.least_score(found.box, self.alpha)
-        row = self._describe(box, selection_margin(found.score, least, self.alpha))
-        return box, row | {"p_value": found.p_value, "doubt": self._doubt(box)}
+        box, own = self._trimmed(found.box)
+        # The row was selected twice: by the search, and for the direction of its own ellipse.
+        margin = max(
+            selection_margin(
+                found.score, self._search.least_score(found.box, self.alpha), self.alpha
+            ),
+            selection_margin(_score(own["p_value"]), _score(self.alpha), self.alpha),
+        )
+        return box, self._describe(box, margin) | {
+            "p_value": found.p_value,
+            "doubt": self._doubt(box),
+        }
 
-    def _trimmed(self, box: Box) -> Box:
-        """The box without the bands at its ends that hold much variance but show no direction."""
-        part, variance = box, self._cells.variance[box.cells[0]].sum(0)
-        while part.low < part.high:
-            if self._pooled(part, self._cells.variance)["bearing_error"] <= _VAGUEST:
-                return part
-            slow = variance[part.low] > variance[part.high - 1]
-            part = part._replace(low=part.low + 1) if slow else part._replace(high=part.high - 1)
-        return box
+    def _trimmed(self, box: Box) -> tuple[Box, dict[str, Any]]:
+        """The box without edges that hold much variance but hide its direction, and its ellipse."""
+        cells, tried = self._cells, []
+        scatter = cells.variance**2 / np.maximum(cells.independent, 1)
+        while True:
+            tried.append((box, ellipse := self._pooled(box, cells.variance)))
+            if ellipse["bearing_error"] <= _VAGUEST or box.area == 1:
+                return min(tried, key=lambda x: x[1]["bearing_error"])
+            steps = np.array(box) + np.diag([1, -1, 1, -1])
+            smaller = [part for x in steps.tolist() if (part := Box(*x)).area]
+            box = min(smaller, key=lambda part: scatter[part.cells].mean())
 
     def _pooled(self, box: Box, weight: FloatArray, margin: float | None = None) -> dict[str, Any]:
         return self._ellipse(self._cells.pooled(box, weight), margin)
@@ -210,8 +228,8 @@ class Spectrum:
         row |= {
             "frequency_low": self._values("frequency_low")[0, box.low],
             "frequency_high": self._values("frequency_high")[0, box.high - 1],
-            "first_channel": self._labels[depths[0]],
-            "last_channel": self._labels[depths[-1]],
+            "first_channel": self.labels.values[depths[0]],
+            "last_channel": self.labels.values[depths[-1]],
             "relative_bearing": (row["bearing"] - self._reference(depths) + 90) % 180 - 90,
             "variance_share": variance[box.cells].sum() / self._total_variance,
             "p_value_steady": float(p_value_steady(*members, cells.independent[box.cells].ravel())),
@@ -226,11 +244,14 @@ class Spectrum:
         return self._cells.variance.sum(1) / share.sum(1) @ self._cells.observations.sum(1)
 
     @cached_property
-    def _labels(self) -> np.ndarray:
+    def labels(self) -> xr.Variable:
+        """What names each record's depth."""
         dim = self.result.ds.attrs.get("channel_dim", "")
         if dim in self.result.batch:
-            return depth_labels(self.result.ds["status"], dim).values
-        return self.result.coordinate(dim) if dim in self.result.ds.coords else np.array([np.nan])
+            return depth_labels(self.result.ds["status"], dim).variable
+        return xr.Variable(
+            "depth", self.result.coordinate(dim) if dim in self.result.ds else [np.nan]
+        )
 
     def _reference(self, depths: IntArray) -> float:
         """The axis of these depths' references, if most have one and they agree."""
@@ -258,14 +279,14 @@ class Spectrum:
         unsteady = (self._check("timing_p_value") < level)[self.depths]
         if share((tidal := cells.lines > 0) & unsteady, cells.variance):
             rest = self._pooled(box, cells.precision * ~tidal)["p_value"]
-            found = rest < np.exp(-(self._search.least_score(box, self.alpha) ** 2) / 2)
+            found = _score(rest) > self._search.least_score(box, self.alpha)
             if share(tidal, cells.variance) > 0.5 or not found:
                 return "clock"
 
         # Noise in speed or direction keeps to the flow, while the ocean's axes keep to the compass.
         fixed = self._pooled(box, cells.precision)
         turning = share(np.nan_to_num(self._values("anisotropy_along_flow")), cells.independent)
-        error = fixed["anisotropy"] ** 2 / (-2 * np.log(max(fixed["p_value"], 1e-300)))
+        error = (fixed["anisotropy"] / max(_score(fixed["p_value"]), 1)) ** 2
         middle = np.sqrt(self._values("frequency_low") * self._values("frequency_high"))
         floor = middle > self._check("noise_frequency")[self.depths]
         if (

@@ -172,6 +172,7 @@ def run(
     own = {
         "bands_selected": isinstance(bands, pd.DataFrame),
         "bands": "spectrum" if spectrum else None,
+        "latitude": None if isinstance(latitude, xr.DataArray) else latitude,
         "reference": "given" if isinstance(reference, xr.DataArray) else reference,
     }
     result, notes = metadata.finalise_result(

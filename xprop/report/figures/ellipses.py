@@ -1,5 +1,6 @@
 """Figures of variance ellipses: by depth and band, on a map, or along windows of time."""
 
+import textwrap
 from collections.abc import Hashable
 from math import ceil
 from typing import Any
@@ -9,12 +10,14 @@ from matplotlib import dates, patches, ticker
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
-from xprop.ingest.coordinates import position_names
+from xprop.ingest.coordinates import position_names, unwrap_longitude
 from xprop.kernels import FloatArray, IntArray
+from xprop.report.figures import ellipse_spectrum
 from xprop.report.figures.canvas import BLUE, INK, SAND, Canvas, blank, caption, shades, text
-from xprop.report.formatting import label, number, percent, shown_units
+from xprop.report.formatting import label, labels, north, number, percent, shown_units
 from xprop.report.result import Result
-from xprop.report.text.ellipses import along_windows, north, shown_records, speed_unit, spread
+from xprop.report.spectrum import is_spectrum
+from xprop.report.text.ellipses import shown_records, speed_unit, spread
 
 _MOST_ROWS, _MOST_LINES, _MOST_AXES = 8, 4, 400
 _WIDTH = 6  # inches, of the table
@@ -26,11 +29,13 @@ _FAINT: dict[str, Any] = {"color": "0.7", "lw": 0.5}
 
 
 def variance_ellipses(canvas: Canvas) -> None:
-    """A map if the records lie apart, a time series if they have windows, and else a table."""
+    """A spectrum; else a map if the records lie apart, a time series of windows, or a table."""
     result = canvas.result
     place = [_position(result, axis) for axis in ("longitude", "latitude")]
     apart = {dim for x in place if x is not None for dim in x.dims if result.batch[dim] > 1}
-    if apart and all(x is not None for x in place):
+    if is_spectrum(result):
+        ellipse_spectrum.of_result(canvas)
+    elif apart and all(x is not None for x in place):
         _maps(canvas, place, apart)
     elif result.batch.get("window", 1) > 1:
         _time_series(canvas)
@@ -80,7 +85,7 @@ def table(ax: Axes, result: Result) -> None:
     bands = [text(label(x).replace(" to ", "–"), 16) for x in result.coordinate("band")]
     if "selected" in result.ds.coords:
         bands = [
-            x + "*" * int(y) for x, y in zip(bands, result.coordinate("selected"), strict=True)
+            f"{x}*" if y else x for x, y in zip(bands, result.coordinate("selected"), strict=True)
         ]
     headings = [f"{band}\n{size}" for band, size in zip(bands, sizes, strict=True)]
     ax.set_xticks(pitch * np.arange(len(bands)), headings, size=min(9, 58 / len(bands)))
@@ -90,10 +95,10 @@ def table(ax: Axes, result: Result) -> None:
         ylim=(0.45 - rows.size, 0.55),
         aspect="equal",
     )
-    some = f": {rows.size} of {total:,}" * (rows.size < total)
+    some = f": {rows.size} of {total:,}" if rows.size < total else ""
     ax.set_ylabel(", ".join(caption(result, dim) for dim in result.batch) + some)
     east = text(result.ds.attrs.get("orientation_reference", "east"))
-    chosen = "; * selected by the test" * any(x.endswith("*") for x in bands)
+    chosen = "; * selected by the test" if any(x.endswith("*") for x in bands) else ""
     ax.set_xlabel(
         f"band, and its longest rms axis{text(unit)}\nto the right is {east}{chosen}", size="small"
     )
@@ -103,7 +108,8 @@ def table(ax: Axes, result: Result) -> None:
 def _time_series(canvas: Canvas) -> None:
     result = canvas.result
     bands, middle = result.coordinate("band"), result.coordinate("window")
-    records = along_windows(result)
+    records = result.top_down.reshape(*result.batch.values())
+    records = np.moveaxis(records, list(result.batch).index("window"), -1).reshape(-1, middle.size)
     filled = np.isfinite(result.values("major", "band")[records]).any((1, 2))
     directed = result.values("q_value", "band") < result.levels[0]
     first = directed[records[filled]].any((1, 2))
@@ -130,11 +136,13 @@ def _time_series(canvas: Canvas) -> None:
         centre.set_ylim(0, 1)
         right.set_ylim(0, 1.2 * right.get_ylim()[1])  # with room for the panel's letter
     level = percent(1 - result.levels[0])
-    origin = "from north" if north(result) == "north" else f"from\n{text(north(result))}"
-    titles = (f"bearing (°) {origin},\nif any", f"anisotropy,\n{level} limits", f"major axis{unit}")
+    origin = textwrap.fill(f"bearing (°), if any, from {text(north(result))}", 28)
+    titles = (origin, f"anisotropy,\n{level} limits", f"major axis{unit}")
     for ax, title in zip(panels[:, 0], titles, strict=True):
         ax.set_title(title, size="small", wrap=True)
-    some = f"\n{len(lines)} of {filled.sum():,} series are drawn" * int(len(lines) < filled.sum())
+    some = (
+        f"\n{len(lines)} of {filled.sum():,} series are drawn" if len(lines) < filled.sum() else ""
+    )
     panels[1, -1].set_xlabel(f"middle of the window{some}")
     panels[1, -1].xaxis.offsetText.set_visible(False)  # the year, which would print over the label
 
@@ -149,8 +157,7 @@ def _times(middle: np.ndarray, panels: np.ndarray) -> np.ndarray:
             ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
         elif middle.dtype.kind not in "fiu":
             ticks = spread(np.arange(middle.size), 2)
-            names = middle.astype("m8[s]").astype(object) if middle.dtype.kind == "m" else middle
-            ax.set_xticks(ticks, [text(x).replace(" ", "\n") for x in names[ticks]])
+            ax.set_xticks(ticks, [text(x).replace(" ", "\n") for x in labels(middle[ticks])])
     return middle if middle.dtype.kind in "Mfiu" else np.arange(middle.size)
 
 
@@ -164,8 +171,7 @@ def _maps(canvas: Canvas, place: list[Any], apart: set[Hashable]) -> None:
     records, x, y = records[known], x[known], y[known]
     if not records.size:
         return blank(canvas.panels([2])[0], "no positions")
-    if np.ptp(x % 360) < np.ptp(x) - 1e-6:  # across the date line
-        x = x % 360
+    x = unwrap_longitude(x)
     stretch = 1 / max(np.cos(np.radians(y.mean())), 0.1)
     span = max(np.ptp(x) / stretch, np.ptp(y)) or 1.0
     shown = _thinned(x / stretch / span, y / span)
@@ -206,7 +212,7 @@ def _maps(canvas: Canvas, place: list[Any], apart: set[Hashable]) -> None:
         bar.ax.set_ylim(0, 1)
     level = _names(result, records[:1], [dim for dim in result.batch if dim not in apart])[0]
     east = text(result.ds.attrs.get("orientation_reference", "east"))
-    note = f"{f'at {level}; ' * bool(level)}to the right is {east}"
+    note = f"at {level}; to the right is {east}" if level else f"to the right is {east}"
     panels[0].plot([], [], ls="", label=note)
     return None
 
@@ -227,10 +233,10 @@ def _position(result: Result, axis: str) -> Any:
 
 def _names(result: Result, records: IntArray, dims: Any, units: bool = True) -> list[str]:
     """What to call each record along these dimensions."""
-    labels = result.labels(records)
+    along = result.labels(records)
 
     def name(dim: Hashable, i: int) -> str:
-        value, unit = label(labels[dim][i]), shown_units(result, dim)
+        value, unit = label(along[dim][i]), shown_units(result, dim)
         return value if not units else f"{value} {unit}" if unit else f"{label(dim)} {value}"
 
     return [text(", ".join(name(dim, i) for dim in dims), 40) for i in range(records.size)]

@@ -1,21 +1,29 @@
 """Variance ellipses, in words and as a table."""
 
 import re
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
 from xprop.kernels import BoolArray, IntArray
+from xprop.kernels.canonical.multiple_testing import q_values
 from xprop.report import formatting
-from xprop.report.formatting import label, number, percent, probability, shown_units
+from xprop.report.formatting import label, north, number, percent, probability, shown_units
 from xprop.report.result import Result
+from xprop.report.spectrum import Spectrum, is_spectrum, moorings_of
 from xprop.report.text.hypotheses import NOT_ANALYSED, Findings
-from xprop.wording import counted
+from xprop.wording import counted, either, listed
 
-_MOST_ROWS = 48
+_MOST_ROWS, _MOST_MOORINGS, _MOST_CHANGES = 48, 24, 3
+_NEARLY = 20  # degrees from the reference, or from its normal, that count as along or across it
 SELECTED = (
     "These bands were selected because a test found them improper, on the same record. So their "
     "p-values are too small, and their anisotropy tends to be too high."
+)
+_WINDOWS = (
+    "A direction in one window and none in the next is no evidence of a change. For that, see "
+    "p_value_steady of the whole record."
 )
 
 
@@ -24,26 +32,167 @@ def variance_ellipses(result: Result) -> Findings:
     alpha, q_value = result.levels[0], result.values("q_value", "band")
     if not (known := np.isfinite(result.values("major", "band"))).any():
         return [NOT_ANALYSED], []
+    if is_spectrum(result):
+        return _spectrum(result)
     rule, directed = f"q-value < {alpha:g}", q_value < alpha
     among = counted(np.isfinite(q_value).sum(), "tested ellipse")
     if directed.any():
-        names = ", ".join(map(label, result.coordinate("band")[directed.any(0)]))
+        names = formatting.listed(result.coordinate("band")[directed.any(0)], 12)
         lead = f"A preferred direction shows in {directed.sum():,} of {among} ({rule}): {names}."
     else:
         lead = f"No preferred direction was found in {among} (none has {rule})."
+    row, band = _rows(known, directed, result.top_down)
+    table = formatting.table(columns(result, row, band))
+    if row.size < known.sum():
+        table = f"{row.size:,} of {known.sum():,} rows, preferring those with a direction:\n{table}"
+    return [lead, table, _changes(result), mean_flow(result), key(result)], notes(result)
 
-    if result.batch.get("window", 1) > 1:
-        records = along_windows(result)
-        ever = directed[records].any(1)
-        row, band = _rows(ever, ever, np.arange(len(records)))
-        table, total = _seasons(result, records[row], band), ever.sum()
-    else:
-        row, band = _rows(known, directed, result.top_down)
-        table, total = columns(result, row, band), known.sum()
-    cut = f"{row.size:,} of {total:,} rows, preferring those with a direction:\n" * int(
-        row.size < total
+
+def _spectrum(result: Result) -> Findings:
+    """The principal axes of one mooring, or of the first few."""
+    moorings, total = moorings_of(result, most=_MOST_MOORINGS)
+    alpha, tables = result.levels[0], []
+    for where, one in moorings:
+        names = {label(dim): [label(x)] * len(one.rows) for dim, x in where.items() if total > 1}
+        tables.append(names | row_table(one))
+    table = formatting.table({x: [cell for one in tables for cell in one[x]] for x in tables[0]})
+    p_values = np.array([one.p_value for _, one in moorings])
+    tested, first = np.isfinite(p_values).sum(), moorings[0][1]
+    figures = (
+        f"(p-value {probability(p_values[0], alpha)} allowing for the search, alpha {alpha:g})"
     )
-    return [lead, cut + formatting.table(table), key(result)], notes(result)
+    if not tested:
+        lead = "Not tested: no band holds enough independent cycles. Use a longer record."
+    elif total > 1:
+        lead = (
+            f"The flow favours a direction in {(p_values < alpha).sum()} of "
+            f"{counted(tested, 'tested record')}. Each stands alone: about {percent(alpha)} of "
+            "those with no direction show one by chance."
+        )
+    elif table:
+        lead = f"The flow favours a direction {figures}."
+    else:
+        lead = f"No preferred direction was found {figures}. A weak one can go unseen."
+    if len(moorings) < total:
+        rest = either(": .propriety.principal_axes() lists the rows of all", "")
+        lead += f" Only the first {len(moorings)} of {total:,} records were searched{rest}."
+    parts = [lead, table]
+    if total == 1:
+        changing = np.flatnonzero(first.rows["p_value_steady"] < alpha)[:_MOST_CHANGES]
+        parts += [through_time(first, row) for row in changing.tolist()]
+    legend = (
+        f"Bearings are degrees clockwise from {north(result)}, with {percent(1 - alpha)} intervals."
+        " The rms speeds are along the major and the minor axis."
+    )
+    windows = [_WINDOWS] if result.batch.get("window", 1) > 1 else []
+    return [*parts, mean_flow(result), legend], windows
+
+
+def row_table(spectrum: Spectrum, rows: Iterable[int] | None = None) -> dict[str, list[str]]:
+    """The table of a spectrum's principal axes, or of some of them, by heading."""
+    result, alpha = spectrum.result, spectrum.alpha
+    shown = list(spectrum.rows.loc[slice(None) if rows is None else list(rows)].itertuples())
+    scale, unit = speed_unit(result)
+
+    def steadiness(p_value: float) -> str:
+        if p_value < alpha:
+            return f"changes (p {probability(p_value, alpha)})"
+        return "not tested" if np.isnan(p_value) else "no change found"
+
+    return {
+        "periods": [formatting.periods(x.frequency_low, x.frequency_high, result) for x in shown],
+        "depths": [depths(spectrum, x.Index) for x in shown],
+        "bearing": [_bearing(x.bearing, x.bearing_error) for x in shown],
+        f"to the {_reference(result)}": [_relation(x.relative_bearing) for x in shown],
+        f"rms{unit}": [axes(x.major, x.minor, scale) for x in shown],
+        "variance": [
+            f"{x.variance_share:.0%}" if x.variance_share > 0.005 else "<1%" for x in shown
+        ],
+        "through time": [steadiness(x.p_value_steady) for x in shown],
+        "doubt": [x.doubt for x in shown],
+    }
+
+
+def depths(spectrum: Spectrum, row: int) -> str:
+    """``200–400 m`` or ``all``; nothing if the mooring has one depth."""
+    if spectrum.result.size == 1:
+        return ""
+    if spectrum.all_depths(row) and spectrum.depths.size > 1:
+        return "all"
+    box = spectrum.boxes[row]
+    first, last = (_depth(spectrum, spectrum.depths[i]) for i in (box.top, box.bottom - 1))
+    return formatting.span(first, last, " to " if "-" in first + last else "–")
+
+
+def through_time(spectrum: Spectrum, row: int) -> str:
+    """A changing row's bearing and anisotropy in a few spans of time."""
+    one, spans = spectrum.rows.loc[row], spectrum.through_time(row)
+    periods = formatting.periods(one["frequency_low"], one["frequency_high"], spectrum.result)
+    where = {"": "", "all": " at all depths"}.get(layer := depths(spectrum, row), f" at {layer}")
+    table = {
+        "from": formatting.labels(spans["start"].to_numpy()),
+        "bearing": [_bearing(x.bearing, x.bearing_error) for x in spans.itertuples()],
+        "anisotropy": [f"{x:.2f}" for x in spans["anisotropy"]],
+    }
+    return f"{periods}{where}, through time:\n{formatting.table(table)}"
+
+
+def mean_flow(result: Result) -> str:
+    """One mooring's mean flow at its top, at its bottom, and where it is strongest."""
+    others = [n for dim, n in result.batch.items() if dim != result.ds.attrs.get("channel_dim")]
+    if "mean_speed" not in result.ds or max(others, default=1) > 1:
+        return ""
+    speed, toward, reference = map(
+        result.values, ("mean_speed", "mean_bearing", "reference_bearing")
+    )
+    if not (held := result.top_down[np.isfinite(speed[result.top_down])]).size:
+        return ""
+    scale, unit = speed_unit(result)
+    spectrum, parts = Spectrum(result, result.levels[0]), []
+    for record in held[sorted({0, speed[held].argmax(), held.size - 1})]:
+        size = f"{number(scale * speed[record], 2)} {unit.strip(' ()')}".rstrip()
+        vague = _reference(result) == "mean flow" and np.isnan(reference[record])
+        way = "with no clear direction" if vague else f"toward {round(toward[record]) % 360:03d}°"
+        where = f" at {_depth(spectrum, record)}" if result.size > 1 else ""
+        parts.append(f"{size} {way}{where}")
+    return f"Mean flow: {listed(parts)}."
+
+
+def _depth(spectrum: Spectrum, record: int) -> str:
+    value, units = spectrum.labels.values[record], spectrum.labels.attrs.get("units", "1")
+    text = f"{value:.4g}" if isinstance(value, np.floating) and abs(value) < 1e4 else label(value)
+    return text if units == "1" else f"{text} {label(units)}"
+
+
+def _reference(result: Result) -> str:
+    return "mean flow" if str(result.ds.attrs.get("reference", "mean")) == "mean" else "reference"
+
+
+def _bearing(degrees: float, error: float) -> str:
+    return formatting.bearing(degrees, error) if error < 90 else "none"
+
+
+def _relation(degrees: float) -> str:
+    """How an axis lies that is so far clockwise of the reference."""
+    if np.isnan(degrees):
+        return "-"
+    if _NEARLY < abs(degrees) < 90 - _NEARLY:
+        return f"{abs(degrees):.0f}° {'right' if degrees > 0 else 'left'}"
+    return "along" if abs(degrees) < 45 else "across"
+
+
+def _changes(result: Result) -> str:
+    """The bands in which an ellipse is shown to change, allowing for the number of ellipses."""
+    if "p_value_steady" not in result.ds:
+        return ""
+    q_value = q_values(result.values("p_value_steady", "band").ravel()).reshape(result.size, -1)
+    if not (changing := q_value < result.levels[0]).any():
+        return ""
+    names = formatting.listed(result.coordinate("band")[changing.any(0)], 12)
+    return (
+        f"The shape or direction changes with time in {counted(changing.sum(), 'ellipse')}, "
+        f"allowing for their number (see p_value_steady): {names}."
+    )
 
 
 def columns(result: Result, record: IntArray, band: IntArray) -> dict[str, list[str]]:
@@ -54,11 +203,13 @@ def columns(result: Result, record: IntArray, band: IntArray) -> dict[str, list[
         return ["-" if np.isnan(row).any() else write(*row) for row in rows]
 
     def bearing(degrees: float, error: float, q_value: float) -> str:
-        directed = q_value < result.levels[0] and error < 90
-        return f"{round(degrees) % 180:03d} +/- {max(error, 0.5001):.0f}" if directed else "none"
+        return _bearing(degrees, error if q_value < result.levels[0] else 90)
+
+    def covariance(value: float, error: float) -> str:
+        return f"{number(scale**2 * value, 3)} ± {number(scale**2 * error, 2)}"
 
     scale, unit = speed_unit(result)
-    return _row_labels(result, record, band) | {
+    table = _row_labels(result, record, band) | {
         "bearing": cells(bearing, "bearing", "orientation_error", "q_value"),
         f"axes{unit}": cells(lambda major, minor: axes(major, minor, scale), "major", "minor"),
         "anisotropy": cells(
@@ -66,12 +217,16 @@ def columns(result: Result, record: IntArray, band: IntArray) -> dict[str, list[
         ),
         "q": cells(lambda q: probability(q, result.levels[0]), "q_value"),
     }
+    if _reference(result) == "reference":
+        heading = f"covariance{unit}^2" if unit else "covariance"
+        table[heading] = cells(covariance, "covariance", "covariance_error")
+    return table
 
 
 def axes(major: float, minor: float, scale: float) -> str:
-    """``4.1 x 2.0``: both to the precision of the first."""
+    """``4.1 × 2.0``: both to the precision of the first."""
     decimals = max(1 - int(np.floor(np.log10(abs(major) * scale or 1))), 0)
-    return f"{major * scale:.{decimals}f} x {minor * scale:.{decimals}f}"
+    return f"{major * scale:.{decimals}f} × {minor * scale:.{decimals}f}"
 
 
 def speed_unit(result: Result) -> tuple[float, str]:
@@ -80,37 +235,29 @@ def speed_unit(result: Result) -> tuple[float, str]:
     return (100, " (cm/s)") if units == "m s-1" else (1, f" ({units})" if units else "")
 
 
-def north(result: Result) -> str:
-    """What bearings are measured from."""
-    east = label(result.ds.attrs.get("orientation_reference", "east"))
-    return "north" if east == "east" else f"the direction 90 degrees anticlockwise of {east}"
-
-
 def key(result: Result) -> str:
     """What the table's columns and bands are."""
     low, high = (result.values(f"frequency_{end}", "band") for end in ("low", "high"))
-    spans = [
-        f"{label(name)} {number(np.nanmin(start), 3)}-{number(np.nanmax(end), 3)}"
-        + " (by latitude)" * (len({*zip(start[held], end[held], strict=True)}) > 1)
-        for name, start, end in zip(result.coordinate("band"), low.T, high.T, strict=True)
-        if (held := np.isfinite(start)).any() and not re.fullmatch(r"[\d.]+ to [\d.]+", label(name))
-    ]
+    spans = []
+    for name, start, end in zip(result.coordinate("band"), low.T, high.T, strict=True):
+        if (held := np.isfinite(start)).any() and not re.fullmatch(
+            r"[\d.]+ to [\d.]+", label(name)
+        ):
+            text = f"{label(name)} {number(start[held].min(), 3)}-{number(end[held].max(), 3)}"
+            spans.append(
+                f"{text} (by latitude)" if np.ptp([start[held], end[held]], 1).any() else text
+            )
+    bands = filter(None, [f"Bands are in {formatting.frequency_unit(result)}", "; ".join(spans)])
     return (
         f"Bearings are degrees clockwise from {north(result)}, axes are rms speeds, and anisotropy "
         f"runs from 0 (a circle) to 1 (a line). Intervals are {percent(1 - result.levels[0])}. "
-        f"Bands are in {frequency_unit(result)}{': ' * bool(spans)}{'; '.join(spans)}."
+        f"{': '.join(bands)}."
     )
-
-
-def frequency_unit(result: Result) -> str:
-    """The unit of the bands' edges as it is spoken."""
-    edges = result.ds[["frequency_low"]].rename(frequency_low="frequency")
-    return formatting.frequency_unit(Result(edges, result.kind, {}))
 
 
 def notes(result: Result) -> list[str]:
     """The caveats that only ellipses have."""
-    found = []
+    found = [_WINDOWS] if result.batch.get("window", 1) > 1 else []
     if result.ds.attrs.get("bands_selected") == "true":
         found.append(SELECTED)
     elif "selected" in result.ds.coords and (selected := result.coordinate("selected")).any():
@@ -146,33 +293,11 @@ def shown_records(result: Result, most: int) -> tuple[IntArray, int]:
     return spread(held, most, directed.any(1)), held.size
 
 
-def along_windows(result: Result) -> IntArray:
-    """The records as ``[series, window]``."""
-    records = result.top_down.reshape(*result.batch.values())
-    records = np.moveaxis(records, list(result.batch).index("window"), -1)
-    return records.reshape(-1, result.batch["window"])
-
-
-def _seasons(result: Result, records: IntArray, band: IntArray) -> dict[str, list[str]]:
-    """When each series ``records[row, window]`` has a direction in its band, and which."""
-    q_value, degrees = (
-        result.values(name, "band")[records, band[:, None]] for name in ("q_value", "bearing")
-    )
-    found = q_value < result.levels[0]
-    mean = np.angle(np.where(found, np.exp(2j * np.radians(degrees)), 0).sum(1), deg=True) / 2
-    table = _row_labels(result, records[:, 0], band)
-    del table[next(name for name in table if name.partition(" (")[0] == "window")]
-    return table | {
-        "mean bearing": [f"{round(x) % 180:03d}" for x in mean],
-        "in the windows about": [formatting.runs(result.coordinate("window"), x, 3) for x in found],
-    }
-
-
 def _row_labels(result: Result, record: IntArray, band: IntArray) -> dict[str, list[str]]:
     table = {"band": [label(x) for x in result.coordinate("band")[band]]}
     for dim, labels in result.labels(record).items():
         units = shown_units(result, dim)
-        table[f"{dim} ({units})" if units else str(dim)] = [label(x) for x in labels]
+        table[f"{dim} ({units})" if units else str(dim)] = formatting.labels(labels)
     return table
 
 
