@@ -89,7 +89,7 @@ def table(ax: Axes, result: Result) -> None:
         ]
     headings = [f"{band}\n{size}" for band, size in zip(bands, sizes, strict=True)]
     ax.set_xticks(pitch * np.arange(len(bands)), headings, size=min(9, 58 / len(bands)))
-    ax.set_yticks(-np.arange(rows.size), _names(result, rows, result.batch, units=False))
+    ax.set_yticks(-np.arange(rows.size), record_names(result, rows, result.batch, units=False))
     ax.set(
         xlim=pitch * np.array([-0.55, len(bands) - 0.45]),
         ylim=(0.45 - rows.size, 0.55),
@@ -114,7 +114,7 @@ def _time_series(canvas: Canvas) -> None:
     directed = result.values("q_value", "band") < result.levels[0]
     first = directed[records[filled]].any((1, 2))
     lines = records[spread(np.flatnonzero(filled), _MOST_LINES, first)]
-    names = _names(result, lines[:, 0], [dim for dim in result.batch if dim != "window"])
+    names = record_names(result, lines[:, 0], [dim for dim in result.batch if dim != "window"])
     panels = np.reshape(np.array(canvas.panels([1.1] * bands.size, 3, sharex=True)), (3, -1))
     x, factor, unit = _times(middle, panels), *speed_unit(result)
 
@@ -210,7 +210,7 @@ def _maps(canvas: Canvas, place: list[Any], apart: set[Hashable]) -> None:
     if canvas.made:
         bar = canvas.made.colorbar(dots, ax=panels, label="anisotropy", shrink=0.6)
         bar.ax.set_ylim(0, 1)
-    level = _names(result, records[:1], [dim for dim in result.batch if dim not in apart])[0]
+    level = record_names(result, records[:1], [dim for dim in result.batch if dim not in apart])[0]
     east = text(result.ds.attrs.get("orientation_reference", "east"))
     note = f"at {level}; to the right is {east}" if level else f"to the right is {east}"
     panels[0].plot([], [], ls="", label=note)
@@ -231,7 +231,7 @@ def _position(result: Result, axis: str) -> Any:
     return next((x for x in found if set(x.dims) <= set(result.batch)), None)
 
 
-def _names(result: Result, records: IntArray, dims: Any, units: bool = True) -> list[str]:
+def record_names(result: Result, records: IntArray, dims: Any, units: bool = True) -> list[str]:
     """What to call each record along these dimensions."""
     along = result.labels(records)
 

@@ -41,7 +41,7 @@ def variance_ellipses(result: Result) -> Findings:
         lead = f"A preferred direction shows in {directed.sum():,} of {among} ({rule}): {names}."
     else:
         lead = f"No preferred direction was found in {among} (none has {rule})."
-    row, band = _rows(known, directed, result.top_down)
+    row, band = table_rows(known, directed, result.top_down)
     table = formatting.table(columns(result, row, band))
     if row.size < known.sum():
         table = f"{row.size:,} of {known.sum():,} rows, preferring those with a direction:\n{table}"
@@ -209,7 +209,7 @@ def columns(result: Result, record: IntArray, band: IntArray) -> dict[str, list[
         return f"{number(scale**2 * value, 3)} ± {number(scale**2 * error, 2)}"
 
     scale, unit = speed_unit(result)
-    table = _row_labels(result, record, band) | {
+    table = row_labels(result, record, band) | {
         "bearing": cells(bearing, "bearing", "orientation_error", "q_value"),
         f"axes{unit}": cells(lambda major, minor: axes(major, minor, scale), "major", "minor"),
         "anisotropy": cells(
@@ -237,6 +237,15 @@ def speed_unit(result: Result) -> tuple[float, str]:
 
 def key(result: Result) -> str:
     """What the table's columns and bands are."""
+    return (
+        f"Bearings are degrees clockwise from {north(result)}, axes are rms speeds, and anisotropy "
+        f"runs from 0 (a circle) to 1 (a line). Intervals are {percent(1 - result.levels[0])}. "
+        f"{band_key(result)}"
+    )
+
+
+def band_key(result: Result) -> str:
+    """The unit of frequency, and the edges of the bands whose names do not give them."""
     low, high = (result.values(f"frequency_{end}", "band") for end in ("low", "high"))
     spans = []
     for name, start, end in zip(result.coordinate("band"), low.T, high.T, strict=True):
@@ -248,11 +257,7 @@ def key(result: Result) -> str:
                 f"{text} (by latitude)" if np.ptp([start[held], end[held]], 1).any() else text
             )
     bands = filter(None, [f"Bands are in {formatting.frequency_unit(result)}", "; ".join(spans)])
-    return (
-        f"Bearings are degrees clockwise from {north(result)}, axes are rms speeds, and anisotropy "
-        f"runs from 0 (a circle) to 1 (a line). Intervals are {percent(1 - result.levels[0])}. "
-        f"{': '.join(bands)}."
-    )
+    return f"{': '.join(bands)}."
 
 
 def notes(result: Result) -> list[str]:
@@ -293,7 +298,7 @@ def shown_records(result: Result, most: int) -> tuple[IntArray, int]:
     return spread(held, most, directed.any(1)), held.size
 
 
-def _row_labels(result: Result, record: IntArray, band: IntArray) -> dict[str, list[str]]:
+def row_labels(result: Result, record: IntArray, band: IntArray) -> dict[str, list[str]]:
     table = {"band": [label(x) for x in result.coordinate("band")[band]]}
     for dim, labels in result.labels(record).items():
         units = shown_units(result, dim)
@@ -301,7 +306,9 @@ def _row_labels(result: Result, record: IntArray, band: IntArray) -> dict[str, l
     return table
 
 
-def _rows(wanted: BoolArray, directed: BoolArray, order: IntArray) -> tuple[IntArray, IntArray]:
+def table_rows(
+    wanted: BoolArray, directed: BoolArray, order: IntArray
+) -> tuple[IntArray, IntArray]:
     """As many of the ``wanted[record, band]`` as a table has room for, band by band."""
     most = max(_MOST_ROWS // max(wanted.any(0).sum(), 1), 1)
     records = [
