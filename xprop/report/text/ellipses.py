@@ -299,6 +299,7 @@ def shown_records(result: Result, most: int) -> tuple[IntArray, int]:
 
 
 def row_labels(result: Result, record: IntArray, band: IntArray) -> dict[str, list[str]]:
+    """The columns that say which band and record each row is of."""
     table = {"band": [label(x) for x in result.coordinate("band")[band]]}
     for dim, labels in result.labels(record).items():
         units = shown_units(result, dim)
