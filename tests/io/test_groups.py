@@ -73,3 +73,11 @@ def test_several_groups_are_a_choice(save):
     check(open_currents(path, u="deep/u", v="deep/v", units="cm/s"), -1)
     with pytest.raises(InputError, match="in one group"):
         open_currents(path, u="top/u", v="deep/v")
+
+
+def test_a_group_that_xarray_cannot_open_does_not_stop_the_root(tmp_path):
+    import zarr
+
+    METER.assign(CLOCK).to_zarr(tmp_path / "a", consolidated=False)
+    zarr.save_array(str(tmp_path / "a"), U, path="raw/counts")
+    check(open_currents(tmp_path / "a"))

@@ -90,7 +90,9 @@ def _read(path: Path, request: Request, grouped: bool, **how: Any) -> tuple[xr.D
     load = cache(partial(_load, path, **how))
     try:
         with ExitStack() as stack:
-            groups = xr.open_groups(path, decode_cf=False, **how) if grouped else {}
+            groups = {}
+            with suppress(Exception):  # a group that cannot be opened need not stop the root
+                groups = xr.open_groups(path, decode_cf=False, **how) if grouped else {}
             for ds in groups.values():
                 stack.enter_context(ds)
             return read_group(groups, load, request) if len(groups) > 1 else (load("/"), [])
