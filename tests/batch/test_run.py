@@ -101,6 +101,23 @@ def test_several_records_in_a_file_get_no_one_verdict(paths, tmp_path, threads):
     assert "2 records" in table.message[0]
 
 
+def test_the_zone_and_the_declination_reach_the_reading(paths, tmp_path, threads):
+    reading = {"timezone": "Asia/Tokyo", "declination": 20.0}
+    seen = tmp_path / "seen.npz"
+
+    def keep(z):
+        np.savez(seen, z=z.values, time=z.time.values)
+        return z
+
+    assert (
+        run_batch(paths[0], tmp_path, client=threads, preprocess=keep, **reading).state[0] == "done"
+    )
+    plain = xprop.open_currents(paths[0])
+    with np.load(seen) as read:
+        np.testing.assert_allclose(read["z"], plain * np.exp(-1j * np.radians(20)))
+        np.testing.assert_array_equal(read["time"], plain.time - np.timedelta64(9, "h"))
+
+
 def test_a_name_cannot_become_a_formula(paths, tmp_path, threads, monkeypatch):
     monkeypatch.chdir(tmp_path)
     shutil.copy(paths[0], "=1+1.nc")
@@ -112,6 +129,7 @@ def test_mistakes_are_refused_before_any_work(paths, tmp_path):
     for options, message in [
         ({"k": 12}, "'k' is no argument"),
         ({"alpha": 5}, "alpha"),
+        ({"timezone": "Atlantis"}, "Atlantis"),
         ({"preprocess": "mean"}, "function"),
         ({"paths": []}, "empty"),
         ({"paths": [tmp_path / "out" / "summary.csv"]}, "change an input"),

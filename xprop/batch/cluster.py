@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from xprop.errors import InputError, import_extra
-from xprop.pipeline.progress import bar, is_watched
+from xprop.pipeline.progress import is_watched
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -59,10 +59,10 @@ def map_files(
     client: "Client", task: Callable[[Path, Path], Any], outputs: dict[Path, Path]
 ) -> Iterator[tuple[Path, Any]]:
     """Each input with the task's answer, as it is finished; with None if it kills its worker."""
-    _show_progress(0, len(outputs))
-    for done, answer in enumerate(_answers(client, task, outputs), 1):
-        yield answer
-        _show_progress(done, len(outputs))
+    from tqdm import tqdm
+
+    pace: dict[str, Any] = {} if is_watched() else {"mininterval": 60, "maxinterval": 600}  # a log
+    yield from tqdm(_answers(client, task, outputs), total=len(outputs), unit="file", **pace)
 
 
 def _answers(
@@ -87,12 +87,3 @@ def _answers(
             yield source, client.submit(task, source, outputs[source], pure=False).result()
         except distributed.KilledWorker:
             yield source, None
-
-
-def _show_progress(done: int, total: int) -> None:
-    """Redraw a bar on a terminal or in a notebook. A log gets a line for each tenth."""
-    line = f"{bar(done / total)} {done}/{total} files"
-    if is_watched():
-        print(f"\r{line}", end="\n" * (done == total), file=sys.stderr, flush=True)
-    elif done and 10 * done // total > 10 * (done - 1) // total:
-        print(line, file=sys.stderr, flush=True)

@@ -110,8 +110,10 @@ class _Describer(pickle.Pickler):
         super().__init__(self.written, protocol=4)
         self.fast = True  # no memo, which would tell equal objects from identical ones
         self.seen: dict[int, Any] = {}
-        self.words = {"__getattr__"}  # each string written, and what Python calls in a module
-        self.modules: dict[ModuleType, set[str]] = {}  # the user's, with the members written
+        self.words: set[str] = set()  # each string that is written
+        self.keywords: set[Any] = set()  # by which arguments may be given; "**" for any
+        self.modules: dict[ModuleType, None] = {}  # those of the user's that are used as objects
+        self.taken: set[tuple[str, str]] = set()  # the members of modules that are written
         self.later: list[Any] = []
 
     @functools.cached_property
@@ -125,13 +127,14 @@ class _Describer(pickle.Pickler):
             self.dump(waiting)
         for code in [x.__code__ for x in self.seen.values() if isinstance(x, FunctionType)]:
             arguments = code.co_varnames[: code.co_argcount + code.co_kwonlyargcount]
-            if len(arguments) > 1 and self.words.intersection(arguments):  # given by keyword
+            if len(arguments) > 1 and self.keywords & {"**", *arguments}:
                 self.dump(arguments)
         return hashlib.sha256(self.written.getvalue()).hexdigest()
 
     def importable(self) -> Members:
         """What a worker gets by importing the user's modules, and not from this process."""
-        members = {(x.__name__, name) for x, names in self.modules.items() for name in names}
+        own = {module.__name__ for module in self.modules}
+        members = {member for member in self.taken if member[0] in own}
         named = (x for x in self.seen.values() if "<" not in x.__qualname__)
         members |= {(str(x.__module__), x.__qualname__.partition(".")[0]) for x in named}
         return sorted(x for x in members if x[0] != "__main__" and x[0] in sys.modules)
@@ -161,7 +164,7 @@ class _Describer(pickle.Pickler):
 
     def _module(self, module: ModuleType) -> None:
         if _is_users(module):
-            self.modules.setdefault(module, set())
+            self.modules[module] = None
         else:
             self._library(module.__name__)
 
@@ -170,8 +173,9 @@ class _Describer(pickle.Pickler):
 
     def _wrapper(self, obj: Any) -> Any:
         """Follow a callable whose own pickle may hold no more than the name of the user's code."""
-        if isinstance(obj, functools.partial):  # a look at its __dict__ would change its pickle
-            return None
+        if isinstance(obj, functools.partial):
+            self.keywords.update(obj.keywords)
+            return None  # a look at its __dict__ would change its pickle
         maker = _package(type(obj).__module__)
         if isinstance(obj, functools._lru_cache_wrapper):
             return type(obj), obj.__wrapped__
@@ -215,11 +219,13 @@ class _Describer(pickle.Pickler):
             if isinstance(module, ModuleType) and _is_users(module) and module not in followed:
                 followed.add(module)
                 used += [vars(module)[name] for name in names if name in vars(module)]
-                self.modules.setdefault(module, set()).update(vars(module).keys() & names)
+        for space in scope, *map(vars, followed):
+            self.taken.update((space.get("__name__", ""), name) for name in space.keys() & names)
         if _is_users(sys.modules.get(scope.get("__name__", ""))):
             if hidden := _hidden_code(codes, scope):
                 raise LookupError(f"{function.__name__} finds code with {min(hidden)}")
             self._imports(codes, scope)
+            self.keywords.update(_keywords(codes))
             for kind in xr.DataArray, xr.Dataset:
                 accessors = (getattr(vars(kind).get(name), "_accessor", None) for name in names)
                 self.later += [x for x in accessors if x and _has_code_to_describe(x)]
@@ -244,14 +250,21 @@ class _Describer(pickle.Pickler):
 
     def _members_mentioned(self) -> Iterator[Any]:
         """What the code may use of the user's modules, however it came by them."""
-        for module, written in self.modules.items():
-            names = vars(module).keys() & self.words
-            if self.words & _LOOKUPS:
-                names |= set(vars(module))
-            for name in sorted(names - written):
-                if name == "__getattr__" or not name.startswith("__"):
-                    written.add(name)
-                    yield name, vars(module)[name]
+        for module in self.modules:
+            for name, member in sorted(vars(module).items()):
+                mentioned = name in self.words or self.words & _LOOKUPS
+                wanted = name == "__getattr__" if name.startswith("__") else mentioned
+                if wanted and (module.__name__, name) not in self.taken:
+                    self.taken.add((module.__name__, name))
+                    yield name, member
+
+
+def _keywords(codes: list[CodeType]) -> Iterator[Any]:
+    """The keywords in a function's calls, which Python keeps among its tuples."""
+    for code in codes:
+        yield from (x for names in code.co_consts if isinstance(names, tuple) for x in names)
+        if any(step.opname == "DICT_MERGE" for step in dis.get_instructions(code)):
+            yield "**"
 
 
 def _nested(code: CodeType) -> Iterator[CodeType]:

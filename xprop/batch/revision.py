@@ -6,6 +6,7 @@ others. Only a new computation can tell which, so each older result is checked o
 
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -18,14 +19,19 @@ _NAME = "xprop_batch_revision"
 STAMP = {_NAME: _REVISION}
 
 
-def current_message(output: Path, attrs: dict[str, str]) -> str | None:
+def is_current(attrs: dict[Any, Any]) -> bool:
+    """Whether this revision made the result that has these attributes."""
+    return bool(attrs.get(_NAME, 1) >= _REVISION)
+
+
+def message(output: Path, attrs: dict[Any, Any]) -> str | None:
     """The warnings of a result that this revision made or has confirmed; None for any other."""
-    if int(attrs.get(_NAME, 1)) >= _REVISION:
+    if is_current(attrs):
         return attrs["xprop_batch_message"]
     with suppress(OSError):
-        signature, _, message = _receipt(output).read_bytes().partition(b"\n")
+        signature, _, told = _receipt(output).read_bytes().partition(b"\n")
         if signature == _signature(output):
-            return message.decode(errors="replace")
+            return told.decode(errors="replace")
     return None
 
 
@@ -40,9 +46,9 @@ def confirm(output: Path, result: xr.Dataset) -> bool:
         return False
     if not all(_agree(old, result.variables.get(name)) for name, old in saved.variables.items()):
         return False
-    message = result.attrs["xprop_batch_message"].encode(errors="replace")
+    told = result.attrs["xprop_batch_message"].encode(errors="replace")
     with atomic_write(_receipt(output)) as partial:
-        partial.write_bytes(_signature(output) + b"\n" + message)
+        partial.write_bytes(_signature(output) + b"\n" + told)
     return True
 
 

@@ -15,10 +15,17 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xprop.batch import fingerprint, revision
+from xprop.batch import fingerprint, revision, survey
 from xprop.batch.cluster import connect, map_files, on_every_worker
-from xprop.batch.one_file import FileKeywords, Preprocess, analyse_file, defaults, given_options
-from xprop.errors import InputError, warn_combined
+from xprop.batch.one_file import (
+    FileKeywords,
+    Preprocess,
+    analyse_file,
+    assess_file,
+    defaults,
+    given_options,
+)
+from xprop.errors import InputError, check_choice, import_extra, warn_combined
 from xprop.io.open import check_exists
 from xprop.io.write import atomic_write, remove_partials, write_csv, write_netcdf
 from xprop.wording import Caller, answering, caller, counted, listed
@@ -37,18 +44,20 @@ class _Row(NamedTuple):
     state: str
     message: str
     p_value_overall: float = np.nan
+    findings: str = ""  # of an assessment, as JSON
 
 
 def run_batch(
     paths: Iterable[str | os.PathLike[str]],
     output_dir: str | os.PathLike[str],
     *,
+    assess: bool = False,
     preprocess: Preprocess | None = None,
     client: "Client | None" = None,
     overwrite: bool = False,
     **options: Unpack[FileKeywords],
 ) -> pd.DataFrame:
-    """Test many files in parallel, and save one netCDF result for each.
+    """Test or assess many files in parallel, and save one netCDF result for each.
 
     A file that cannot be tested fails alone. A rerun skips each file whose contents, options and
     `preprocess` are those of its saved result, so an interrupted run can simply be repeated. A
@@ -61,22 +70,30 @@ def run_batch(
         Files that `open_currents` reads.
     output_dir : path-like
         The folder for the results and ``summary.csv``. It is created if need be.
+    assess : bool
+        Whether to survey the files: each gets its stored assessment and its page, and the folder
+        gets ``principal_axes.csv`` and ``index.html``, with a map. Needs the extra ``plot``.
     preprocess : callable, optional
-        Maps the currents of each file, a complex DataArray, to what is tested.
+        Maps the currents of each file, a complex DataArray, to what is analysed.
     client : distributed.Client, optional
         A cluster whose workers see the same files. By default a local one is started, with a
         process for each core. A worker process takes one file at a time, whatever its threads.
     overwrite : bool
         Whether to redo finished files too.
     **options
-        Arguments of `propriety_test` and `open_currents`, such as ``K=12``.
+        Arguments of `open_currents`, and of `propriety_test` or else `assess`, such as ``K=12``.
 
     Returns
     -------
     pandas.DataFrame
         A row for each input, in order: ``path``, ``output``, ``state`` (``"done"``, ``"skipped"``
         or ``"failed"``), ``message`` (the reason for a failure, or the warnings) and
-        ``p_value_overall``, which is NaN unless the file holds exactly one record.
+        the test's ``p_value_overall``, which is NaN unless the file holds exactly one record.
+
+    Warns
+    -----
+    DataWarning
+        If there is no telling whether `preprocess` has changed. Every file is then redone.
 
     Examples
     --------
@@ -93,21 +110,25 @@ def run_batch(
         raise InputError("paths is empty. Give at least one file.")
     if preprocess is not None and not callable(preprocess):
         raise InputError(f"preprocess must be a function of the currents, not {preprocess!r}.")
-    who = Caller(frozenset(defaults()), caller().shell)
-    with answering(who):
-        changed = given_options(options)
+    check_choice("assess", assess, (True, False))
+    changed = given_options(options, assess)
+    if assess:
+        import_extra("matplotlib", "plot")
+    who = Caller(frozenset(defaults(assess)), caller().shell)
     # Workers may have another working directory.
     sources = [_absolute(path) for path in given]
     folder = _absolute(output_dir)
-    outputs = {source: folder / _output_name(source) for source in sources}
-    _prepare(folder, sources)
+    outputs = {source: folder / _output_name(source, assess) for source in sources}
+    tables = [_SUMMARY, *survey.TABLES] if assess else [_SUMMARY]
+    _prepare(folder, sources, tables)
 
     before = {source: _version(output) for source, output in outputs.items()}
     rows: dict[Path, _Row] = {}
     with nullcontext(client) if client else connect(None, most=len(outputs)) as cluster:
-        task = _Task(preprocess, changed, _recipe(cluster, preprocess, changed), overwrite, who)
-        # A summary of an earlier run must not outlive the results that it describes.
-        (folder / _SUMMARY).unlink(missing_ok=True)
+        recipe = _recipe(cluster, preprocess, changed)
+        task = _Task(assess, preprocess, changed, recipe, overwrite, who)
+        for name in tables:  # those of an earlier run must not outlive the results they describe
+            (folder / name).unlink(missing_ok=True)
         for source, answer in map_files(cluster, task, outputs):
             row, output = answer or _Row("failed", _CRASHED), outputs[source]
             # A worker that dies after saving loses the row, and the next one finds the work done.
@@ -115,9 +136,16 @@ def run_batch(
             rows[source] = row._replace(state="done") if redone else row
             if row.state == "failed" and output.is_file():
                 output.replace(output.with_suffix(".stale"))
+            if row.state == "failed" and assess:
+                survey.page_of(output).unlink(missing_ok=True)
 
-    remove_partials(folder, {_SUMMARY, *(output.name for output in outputs.values())})
-    table = pd.DataFrame([rows[source] for source in sources])
+    written = (x.name for output in outputs.values() for x in (output, survey.page_of(output)))
+    remove_partials(folder, {*tables, *written})
+    if assess:
+        paths_of = dict(zip(sources, given, strict=True))
+        files = [(paths_of[x], outputs[x], rows[x].findings, rows[x].message) for x in outputs]
+        survey.write_tables(folder, [survey.surveyed(*file) for file in files])
+    table = pd.DataFrame([rows[source] for source in sources]).drop(columns="findings")
     saved = [os.path.join(output_dir, outputs[source].name) for source in sources]
     table.insert(0, "path", given)
     table.insert(1, "output", np.where(table["state"] == "failed", "", saved))
@@ -148,10 +176,11 @@ def _absolute(path: str | os.PathLike[str]) -> Path:
     return path.parent.resolve() / path.name if path.is_symlink() else path.resolve()
 
 
-def _output_name(source: Path) -> str:
+def _output_name(source: Path, assess: bool) -> str:
     """A name that depends on this input alone, and differs between folders."""
     stem = re.sub(r"[^\w.-]", "_", source.stem).lstrip(".-")[:48]
-    return f"{stem}-{hashlib.sha256(os.fsencode(source)).hexdigest()[:12]}.nc"
+    name = f"{stem}-{hashlib.sha256(os.fsencode(source)).hexdigest()[:12]}"
+    return f"{name}-assessment.nc" if assess else f"{name}.nc"
 
 
 def _version(path: Path) -> int | None:
@@ -159,8 +188,8 @@ def _version(path: Path) -> int | None:
     return path.stat().st_mtime_ns if path.exists() else None
 
 
-def _prepare(folder: Path, sources: list[Path]) -> None:
-    if {folder / _SUMMARY, folder, *folder.parents} & set(sources):
+def _prepare(folder: Path, sources: list[Path], tables: list[str]) -> None:
+    if {*(folder / name for name in tables), folder, *folder.parents} & set(sources):
         raise InputError(
             f"Writing to {str(folder)!r} would change an input. Choose another folder."
         )
@@ -176,6 +205,7 @@ def _prepare(folder: Path, sources: list[Path]) -> None:
 class _Task:
     """What a worker does with each file."""
 
+    assess: bool
     preprocess: Preprocess | None
     options: dict[str, Any]
     recipe: str
@@ -201,44 +231,51 @@ class _Task:
             "xprop_batch_options_sha256": self.recipe,
         }
         saved = None if self.overwrite else _saved(output, stamp)
-        if (
-            saved is not None
-            and (told := revision.current_message(output, saved.attrs)) is not None
-        ):
+        if saved is not None and self.assess:
+            if revision.is_current(saved.attrs) and survey.has_page(output, saved.attrs):
+                return _row("skipped", saved)
+            saved = None
+        if saved is not None and (told := revision.message(output, saved.attrs)) is not None:
             return _row("skipped", saved)._replace(message=told)
-        result = self.analyse(source)
+        result = self.analyse(source, output)
         result.attrs |= stamp | revision.STAMP
         if saved is not None and revision.confirm(output, result):
-            return _row("skipped", saved)._replace(message=result.attrs["xprop_batch_message"])
+            return _row("skipped", result)
         with atomic_write(output) as partial:
             write_netcdf(result, partial)
         return _row("done", result)
 
-    def analyse(self, source: Path) -> xr.Dataset:
-        with warnings.catch_warnings(record=True) as caught:
+    def analyse(self, source: Path, output: Path) -> Any:
+        """The file's result, with its warnings. An assessment's page is written on the way."""
+        result: xr.Dataset | xr.DataTree
+        with warnings.catch_warnings(record=True) as caught:  # those of `preprocess` too
             warnings.simplefilter("always", UserWarning)
-            result = analyse_file(source, self.preprocess, self.options).compute()
+            if self.assess:
+                result, left_out = assess_file(source, self.preprocess, self.options)
+                result.attrs |= survey.write_page(result, left_out, output)
+            else:
+                result = analyse_file(source, self.preprocess, self.options).compute()
         notes = [str(warning.message) for warning in caught]
-        if (count := result["p_value_overall"].size) > 1:
+        if not self.assess and (count := result["p_value_overall"].size) > 1:
             notes.append(f"It holds {counted(count, 'record')}: see p_value_overall in the output.")
-        return result.assign_attrs(
-            xprop_batch_input=os.fsencode(source).decode(errors="replace"),
-            xprop_batch_message=" ".join(dict.fromkeys(notes)),
-        )
+        result.attrs["xprop_batch_input"] = os.fsencode(source).decode(errors="replace")
+        result.attrs["xprop_batch_message"] = " ".join(dict.fromkeys(notes))
+        return result
 
 
 def _saved(output: Path, stamp: dict[str, Any]) -> xr.Dataset | None:
-    """The verdicts and attributes of a saved result, if it is readable and has this stamp."""
+    """The attributes and any verdicts of a saved result, if it is readable and has this stamp."""
     try:
         with xr.open_dataset(output, engine="netcdf4", decode_cf=False, auto_complex=True) as saved:
             if all(saved.attrs.get(name) == value for name, value in stamp.items()):
-                return saved[["p_value_overall"]].load()
+                return saved[[] if survey.FINDINGS in saved.attrs else ["p_value_overall"]].load()
     except (OSError, RuntimeError, ValueError, KeyError):
         pass
     return None
 
 
-def _row(state: str, result: xr.Dataset) -> _Row:
-    overall = result["p_value_overall"].values
-    verdict = overall.item() if overall.size == 1 else np.nan
-    return _Row(state, result.attrs["xprop_batch_message"], verdict)
+def _row(state: str, result: xr.Dataset | xr.DataTree) -> _Row:
+    findings = result.attrs.get(survey.FINDINGS, "")
+    overall = np.ravel(survey.verdicts(findings) if findings else result["p_value_overall"].values)
+    verdict = overall[0] if overall.size == 1 else np.nan
+    return _Row(state, result.attrs["xprop_batch_message"], verdict, findings)
