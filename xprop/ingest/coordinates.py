@@ -290,9 +290,8 @@ def _typical(
         values = values.reshape(*values.shape[: values.ndim - len(over)], -1).astype(float)
         values[~np.isfinite(values) | np.isin(values, fills)] = np.nan
         if circular:
-            for index in map(
-                tuple, np.argwhere((np.fmax.reduce(values, -1) - np.fmin.reduce(values, -1)) > 180)
-            ):
+            span = np.fmax.reduce(values, -1) - np.fmin.reduce(values, -1)
+            for index in map(tuple, np.argwhere(span > 180)):
                 values[index] = unwrap_longitude(values[index])
         values.sort()  # NaN last: nanpercentile would loop over the series, and warn
         last = np.maximum(np.count_nonzero(~np.isnan(values), axis=-1, keepdims=True) - 1, 0)

@@ -69,32 +69,30 @@ def _row_index(ds: xr.Dataset, name: Hashable, dim: str) -> np.ndarray:
     """The series that each row belongs to, by the counts in `name`; -1 for a spare row."""
     counts, size = ds.variables[name], ds.sizes[dim]
     lengths = np.nan_to_num(np.ravel(counts.values).astype(float))
-    lengths = np.where(np.isin(lengths, conventions.fill_values(counts.attrs)), 0, lengths).astype(
-        int
-    )
-    along = {n: x for n, x in ds.variables.items() if x.dims == (dim,) and x.dtype.kind in "fiuM"}
-    total = lengths.sum()
+    lengths[np.isin(lengths, conventions.fill_values(counts.attrs))] = 0
+    total = int(lengths.sum())
+    along = {n: x for n, x in ds.variables.items() if x.dims == (dim,)}
     # CF allows spare rows at the end, if they hold missing values (section 9.6).
-    spare = (
-        x[total:] for n, x in along.items() if total < size and (x.dtype.kind in "fM" and n != dim)
-    )
-    if lengths.min(initial=0) < 0 or total > size or any(map(_holds_data, spare)):
+    spare = (x[total:] for n, x in along.items() if n != dim and x.dtype.kind in "fM")
+    if (
+        lengths.min(initial=0) < 0
+        or total > size
+        or (total < size and any(map(_holds_data, spare)))
+    ):
         raise InputError(
             f"The counts of a ragged array must add up to its {size:,} rows, but {name!r} gives "
             f"{total:,}. {_SELECT_LATER}"
         )
-    codes = np.repeat([*range(lengths.size), -1], [*lengths, size - total])
-    times = next((x for n, x in along.items() if may_be_time(n, x)), None)
-    if times is not None and total > 2:
-        stamps = times.values[:total]
-        stamps = (
-            stamps.astype(float)
-            if stamps.dtype.kind != "M"
-            else (stamps - stamps[0]) / np.timedelta64(1, "s")
-        )
-        steps, between = np.diff(stamps), np.diff(codes[:total]) != 0
-        usual = pd.Series(steps).median()
-        if (steps[~between] * usual < 0).any() and np.isclose(steps[between], usual).any():
+    codes = np.repeat([*range(lengths.size), -1], [*lengths.astype(int), size - total])
+    times = [x for n, x in along.items() if x.dtype.kind in "fiuM" and may_be_time(n, x)]
+    if times and total > 2:
+        steps = np.diff(Timestamps(times[0].values[:total]).elapsed())
+        usual, between = pd.Series(steps).median(), np.diff(codes[:total]) != 0
+        if (
+            usual
+            and (steps[~between] * usual < 0).any()
+            and np.isclose(steps[between], usual).any()
+        ):
             raise InputError(
                 f"The counts of a ragged array must end where its series do, but by {name!r} time "
                 f"turns back within one series and runs on into the next. {_SELECT_LATER}"

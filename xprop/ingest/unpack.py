@@ -21,6 +21,7 @@ from xprop.ingest.units import metres_per_second, strip_quantity, units_of
 from xprop.wording import advice, counted, listed, option
 
 _ROLES: dict[str, list[Role]] = {"polar": ["speed", "direction"], "real": ["other"]}
+_SAMPLE = 1024
 _VARIED = 10  # so many different numbers look like data, and not like stand-ins for none
 
 
@@ -302,8 +303,12 @@ def _odd_numbers(
     """Notes on kept numbers that seem to stand for missing or to be in other units, and where."""
     turn = math.tau / abs(part.scale)
     is_bearing = part.role == "direction" and not part.offset
+    sample = x.flat[:_SAMPLE].astype(float)
     for extreme in dict.fromkeys(ends):
-        size, same = abs(extreme), x == extreme
+        size = abs(extreme)
+        if not is_bearing and ((np.abs(sample) >= size / 2) & (sample != extreme)).any():
+            continue  # it does not stand apart, which spares sound data a pass over them all
+        same = x == extreme
         usual = any(abs(size - fill) <= 1e-7 * fill for fill in conventions.SUSPECT_FILLS)
         if not usual and (not water or np.count_nonzero(same) < 2):
             continue

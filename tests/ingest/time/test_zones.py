@@ -88,3 +88,10 @@ def test_days_begin_at_local_midnight(zone):
     for z in currents(aware, resample="1D"), currents(civil, resample="1D", timezone=zone):
         np.testing.assert_allclose(z, expected)
         np.testing.assert_array_equal(z.time, expected.index.tz_localize(zone).tz_convert(None))
+
+
+@pytest.mark.parametrize("start", [SPRING, AUTUMN])
+def test_day_numbers_are_not_exact_at_the_change(start):
+    true, civil = record(start, "Europe/Oslo", "10min")
+    days = (civil.time - np.datetime64("1970")) / np.timedelta64(1, "D") + 719_529 - 2e-10
+    xr.testing.assert_equal(currents(civil.assign_coords(time=days), timezone="Europe/Oslo"), true)

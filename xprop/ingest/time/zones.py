@@ -47,7 +47,7 @@ def to_utc(
             f"A time zone applies to dates of the ordinary calendar that state none, but the times "
             f"{cause}. Leave {option('timezone')} out."
         )
-    stamps = clock.stamps
+    stamps = _rounded(clock.stamps)
     summer, winter = _readings(stamps, zone)
     if (skipped := np.isnat(summer) & ~np.isnat(stamps)).any():
         raise InputError(
@@ -81,7 +81,7 @@ def to_utc(
             f"so the time of {counted(len(unknown), 'row')} is unknown. If the clock was never "
             f"changed, give its offset from UTC, as in {option(timezone='-05:00')}."
         )
-    return Timestamps(summer, zone=zone), notes
+    return Timestamps(clock.stamps + (summer - stamps), zone=zone), notes
 
 
 def clock_changes(clock: Timestamps | None, series: np.ndarray | None) -> list[str]:
@@ -91,7 +91,7 @@ def clock_changes(clock: Timestamps | None, series: np.ndarray | None) -> list[s
     rows = np.flatnonzero(np.is_busday(clock.stamps.astype("M8[D]"), weekmask="Fri Sat Sun Mon"))
     series = 0 * rows if series is None else series[rows]
     order = np.lexsort((clock.stamps[rows], series))
-    rows, stamps = rows[order], clock.stamps[rows[order]]
+    rows, stamps = rows[order], _rounded(clock.stamps[rows[order]])
     steps, within = np.diff(stamps), np.diff(series[order]) == 0
     if not (forward := steps[within & (steps > 0 * _HOUR)]).size:
         return []
@@ -113,6 +113,11 @@ def clock_changes(clock: Timestamps | None, series: np.ndarray | None) -> list[s
                     f"impropriety: name their zone, as in {option(timezone=name)}."
                 ]
     return []
+
+
+def _rounded(stamps: np.ndarray) -> np.ndarray:
+    """A day number gives 03:00 as 02:59:59.99999, which a zone's clocks may have skipped."""
+    return np.asarray(pd.DatetimeIndex(stamps).round("ms"))
 
 
 def _readings(stamps: np.ndarray, zone: datetime.tzinfo) -> tuple[np.ndarray, np.ndarray]:
