@@ -43,7 +43,7 @@ def read(
     if "frequency" in ds.indexes and not ds.indexes["frequency"].is_monotonic_increasing:
         ds = ds.sortby("frequency")
     sizes = Result(ds, kind, {}).variable("status").sizes
-    core = ("band" if kind == "variance_ellipses" else "frequency", "alpha")
+    core = ("band" if kind in ("variance_ellipses", "compare_ellipses") else "frequency", "alpha")
     batch = {d: n for d, n in sizes.items() if d not in core}
     found = Result(ds, str(kind), batch, criterion, latitude)
     if found.size == 1 and "frequency" in ds.dims and found.between_own.any():
