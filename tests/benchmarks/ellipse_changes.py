@@ -115,12 +115,68 @@ def compared(name, make, correlation, first, second):
     ratio = 0.25 * (1 + 0.6 / 1.4) / (1 + 0.4 / 1.6)
     for measure, truth in zip(MEASURES, (20, -0.2, ratio), strict=True):
         lower, upper = (different[f"{measure}_{end}"] for end in ("lower", "upper"))
-        cells.append(percent((lower <= truth) & (truth <= upper), lower.notnull()))
+        given = upper - lower < 180  # a bearing's is the whole circle if there is no direction
+        cells.append(percent((lower <= truth) & (truth <= upper), given))
     print(f"| {name:28} |", " | ".join(cells), "|", flush=True)
+
+
+def steady(name, make, keep):
+    z = keep(
+        o.label(0.02 * stretched(unit_gain(make, np.random.default_rng(0))[:RECORDS], 0.6, 30))
+    )
+    found = o.quietly(xprop.variance_ellipses, z, bands=BANDS)
+    print(f"| {name:28} |", rejected(found.p_value_steady), "|", flush=True)
+
+
+def power():
+    """In a band of 130 Fourier frequencies, with an anisotropy of 0.6."""
+    bands = {"a": (2, 2 + 130 * 24 / N)}
+    z, noise = 0.1 * o.white(np.random.default_rng(0), 2, RECORDS, N, 1)
+    turning = o.label(stretched(z, 0.6, 30 * (np.arange(N)[:, None] >= N / 2)))
+    print("A turn of 30°:", rejected(xprop.variance_ellipses(turning, bands=bands).p_value_steady))
+    for correlation, turn in (0, 15), (0.95, 5):
+        other = stretched(correlation * z + np.sqrt(1 - correlation**2) * noise, 0.6, turn)
+        found = compare_ellipses(o.label(stretched(z, 0.6, 0)), o.label(other), bands=bands)
+        print(f"{turn}° apart, correlated by {correlation}:", rejected(found.p_value))
+
+
+def made_proper(name, z, bands):
+    """Shifting every frequency keeps the storms, seasons and gaps, but leaves no direction."""
+    size = np.linspace(0.002, 0.02, RECORDS // 10)  # cycles a sample
+    shift = xr.DataArray(size * (-1) ** np.arange(size.size), dims="copy")
+    count = xr.DataArray(np.arange(z.time.size), dims="time")
+    z = stretched((z - z.mean("time")) * np.exp(2j * np.pi * shift * count), 0.5, 30)
+    season, options = z.time.dt.season, {"bands": dict(enumerate(bands))}
+    upper, lower = (z.isel(depth=x).drop_vars("depth") for x in (slice(-1), slice(1, None)))
+    found = {
+        "steady": o.quietly(xprop.variance_ellipses, z, **options).p_value_steady,
+        "neighbouring depths": o.quietly(compare_ellipses, upper, lower, **options).p_value,
+        "winter and summer": o.quietly(
+            compare_ellipses, z.where(season == "DJF"), z.where(season == "JJA"), **options
+        ).p_value,
+    }
+    print(f"{name} made proper, in {bands} cpd:")
+    for question, p_value in found.items():
+        print(f"| {question:28} |", rejected(p_value), "|", flush=True)
 
 
 print(f"Each cell is in percent, for the bands {', '.join(BANDS)}.")
 print(f"| compared | false alarms | {' covered | '.join(MEASURES)} covered |")
 for name, pair in PAIRS.items():
-    if WORD in name:
+    if WORD in f"compared {name}":
         compared(name, *pair)
+print("| steady | false alarms |")
+for name, (make, correlation, keep, _) in PAIRS.items():
+    if (not correlation or "gaps" in name) and WORD in f"steady {name}":
+        steady(name.removeprefix("paired, "), make, keep)
+if WORD in "power":
+    power()
+if WORD in "real" and (folder := os.environ.get("XPROP_TEST_DATA")):
+    bravo, tao = (
+        o.quietly(lambda x=x: xprop.currents(xprop.open_currents(Path(folder, x)))).squeeze()
+        for x in ("bravo94_rcm.nc", "cur0n165e_dy.cdf")
+    )
+    made_proper(
+        "Bravo", bravo, [(0.03, 0.1), (0.1, 0.4), (0.4, 0.8), (0.8, 1.2), (1.3, 2.2), (2.2, 12)]
+    )
+    made_proper("TAO", tao.sel(time=slice("1986", "2000")), [(0.01, 0.03), (0.03, 0.1), (0.1, 0.5)])
