@@ -8,7 +8,7 @@ from matplotlib.collections import EllipseCollection
 from xprop.analysis.ellipses.record_pairs import NAMES
 from xprop.kernels import IntArray
 from xprop.report.figures.canvas import BLUE, GREY, SAND, VERMILION, Canvas, blank, shades, text
-from xprop.report.figures.ellipses import _names as record_names
+from xprop.report.figures.ellipses import record_names
 from xprop.report.formatting import north, percent
 from xprop.report.result import Result
 from xprop.report.text.ellipses import spread

@@ -10,9 +10,7 @@ from xprop.kernels.status import Status
 from xprop.report import formatting
 from xprop.report.formatting import extent, label, listed, number, percent, probability
 from xprop.report.result import Result
-from xprop.report.text.ellipses import _row_labels as row_labels
-from xprop.report.text.ellipses import _rows as table_rows
-from xprop.report.text.ellipses import key as ellipse_key
+from xprop.report.text.ellipses import band_key, row_labels, table_rows
 from xprop.report.text.hypotheses import NOT_ANALYSED, Findings
 from xprop.wording import counted
 
@@ -49,7 +47,7 @@ def comparison(result: Result) -> Findings:
         f"{formatting.north(result)}, or none if the ellipse is too round. The turn (clockwise) "
         "and the anisotropy are the other's less the first's, and the variance is their ratio. "
         f"Size plays no part in q. Each interval is {percent(1 - alpha)}, with no allowance for "
-        f"the others. Bands{ellipse_key(result).partition(' Bands')[2]}"
+        f"the others. {band_key(result)}"
     )
     samples = [f"{extent(result, f'n_samples_{x}')} samples of {NAMES[x]}" for x in NAMES]
     return [lead, table, key, f"Used: {'; '.join(samples)}."], _notes(result)
