@@ -58,8 +58,9 @@ def _igrf(values: xr.DataArray, dim: str) -> xr.Variable:
     epochs = ppigrf.ppigrf.read_shc()[0].index
     if dates.dtype.kind != "M" or dates.min() < epochs[0] or dates.max() > epochs[-1]:
         raise InputError(
-            f"The IGRF needs dates from {epochs[0]:%Y} to {epochs[-1]:%Y}, but the times run from "
-            f"{dates.values.min()} to {dates.values.max()}. {way_out}"
+            f"The IGRF needs dates from {epochs[0]:%Y} to {epochs[-1]:%Y} in the ordinary "
+            f"calendar, but the times run from {dates.values.min()} to {dates.values.max()}. "
+            f"{way_out}"
         )
     # The declination drifts by up to a few degrees in a decade, and evenly within a year.
     first, last = (pd.Timestamp(x.values[()]).floor("D") for x in (dates.min(), dates.max()))

@@ -116,3 +116,8 @@ def test_how_many_intervals_there_may_be():
 def test_what_is_no_interval(interval):
     with pytest.raises(InputError, match="resample='1h'"):
         currents(record(UNEVEN), resample=interval)
+
+
+def test_an_empty_selection_is_refused():
+    with pytest.raises(InputError, match="only 0 of 0"):
+        currents(record(pd.date_range("2021", periods=9)).isel(time=slice(0)), resample="1h")

@@ -45,7 +45,7 @@ def interval_grid(
             "Averaging needs dates, or times with a unit, but the data have neither. Give the "
             f"interval between rows too, as in {option(dt='10min')}."
         )
-    elapsed = clock.elapsed()
+    elapsed = clock.elapsed() if clock.stamps.size else np.empty(0)
     series = long_format.series_numbers(columns) if columns else np.zeros(elapsed.size, int)
     rows = np.flatnonzero(np.isfinite(elapsed) & (series >= 0))
     if rows.size < max(elapsed.size / 2, 1):
