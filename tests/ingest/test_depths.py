@@ -76,8 +76,9 @@ def test_rows_that_share_a_time_but_not_a_depth(shared, series):
         (20, 25.1, 100, True),
         (500, 549, 100, False),
         (500, 551, 100, True),
-        (0, 500, 9, False),
-        (0, 500, 10, True),
+        (0, 500, 60, False),
+        (20, 500, 9, False),
+        (20, 500, 10, True),
     ],
 )
 @pytest.mark.parametrize("lazy", [False, True])

@@ -1,7 +1,7 @@
 """Labelled data as one regularly sampled series."""
 
 import datetime
-from collections.abc import Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
@@ -12,7 +12,7 @@ import xarray as xr
 from xprop.errors import InputError
 from xprop.ingest import conventions, coordinates, directions, find_velocity, long_format, ragged
 from xprop.ingest.declination import Declination, check_declination, turn_to_true_north
-from xprop.ingest.depth_jumps import refuse_jumps
+from xprop.ingest.depth_jumps import OUT_OF_PLACE, check_depths
 from xprop.ingest.find_velocity import Source
 from xprop.ingest.qc_flags import Flag, find_flags, ignored_flags, is_flag
 from xprop.ingest.time.decode import find_time, read_timestamps, refuse_false_gaps
@@ -153,9 +153,20 @@ def _averaged(reading: Reading, seconds: float) -> Reading:
     values, dim = reading.series.values, reading.series.dim
     grid = interval_grid(reading.grid.clock, seconds, [])
     labels = _coordinates(values.coords.to_dataset(), set(values.dims) - {dim}, dim, dim, grid, [])
+    if (away := values.coords.variables.get(OUT_OF_PLACE)) is not None:
+        labels = _mark_rows(labels, away, lambda x: average(x, dim, dim, grid, []))
     means = xr.DataArray(average(values.variable, dim, dim, grid, []), labels, attrs=values.attrs)
     series = Series(means, dim, grid.step, True, reading.series.notes + grid.notes)
     return replace(reading, series=series, grid=grid)
+
+
+def _mark_rows(
+    labels: xr.Coordinates, away: xr.Variable, place: Callable[[xr.Variable], xr.Variable]
+) -> xr.Coordinates:
+    """Add the rows that are out of place, which `place` puts on the grid as it did the samples."""
+    marked = place(away.astype(float)).real > 0
+    marked.attrs = {"long_name": "whether the depth shows the instrument on deck or on its way"}
+    return labels.assign({OUT_OF_PLACE: marked})
 
 
 def _as_dataset(data: xr.DataArray) -> tuple[xr.Dataset, str]:
@@ -211,7 +222,7 @@ def _read(
 
     flags, flag_notes = find_flags(ds, source.names, time_name, row_dim) if qc else ([], [])
     samples, sample_notes = unpack_values(ds, source, flags, convert, row_dim)
-    samples = refuse_jumps(rest, samples, row_dim, grid, columns)
+    samples, away = check_depths(rest, samples, row_dim, grid, columns)
     # A dimension of mere rows takes the name of its time variable.
     keep = time_name is None or conventions.TIME.fullmatch(str(row_dim))
     name = dim if dim is not None else row_dim if keep else time_name
@@ -222,6 +233,9 @@ def _read(
         samples, row_notes = average(samples, row_dim, name, grid, columns), []
 
     labels = _coordinates(rest, set(sizes) - {row_dim}, row_dim, name, grid, columns)
+    if away is not None:
+        place = average if mean_over else lambda *given: long_format.arrange(*given)[0]
+        labels = _mark_rows(labels, away, lambda x: place(x, row_dim, name, grid, columns))
     ignored = ignored_flags(ds.variables[source.names[0]]) if qc else labels
     if ignored := [str(n) for n in ignored if n in labels and is_flag(n, labels.variables[n])]:
         samples.attrs[conventions.IGNORED_FLAGS] = ", ".join(ignored)

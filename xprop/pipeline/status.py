@@ -48,6 +48,23 @@ MESSAGES = {
             "rotary_spectra": ["The current is constant, so the values are NaN."],
         },
     ),
+    Status.OUT_OF_PLACE: Message(
+        [
+            "The start or the end of the record is unlike all the rest{where}, in speed or in "
+            "depth, as on deck or during the descent. Those times were kept, and can make or turn "
+            "an ellipse. Select the times between first_time and last_time of {check}."
+        ],
+        doubt=True,
+        instead={
+            "check_instruments": [
+                "The instrument seems out of place at the start or the end{where}: see first_time "
+                "and last_time."
+            ]
+        },
+    ),
+    Status.DOUBTFUL_CLOCK: Message(
+        ["The tide's timing wanders{where} as a faulty clock would make it: see timing."]
+    ),
     Status.INTERMITTENT: Message(
         [
             "The record is intermittent{where} (its variance changes with time, or its spectrum is "
@@ -114,10 +131,24 @@ MESSAGES = {
     ),
     Status.STOP_BAND: Message(
         [
-            "A series has almost no power at some frequencies{where}, as after a low-pass filter. "
-            "They hold NaN.",
-            "Use the unfiltered series, or {band} to select the pass band.",
-        ]
+            "The spectrum has a stop band{where}, as a filter, a running mean or an interpolation "
+            "leaves. What is found there is leakage and rounding. Use the original record, or keep "
+            "below the frequency_limit of {check}.",
+            "Select the pass band with {band}.",
+            "Select the pass band with {bands}.",
+        ],
+        doubt=True,
+        instead={
+            "coherence": [
+                "A series has almost no power at some frequencies{where}, as after a low-pass "
+                "filter. They hold NaN.",
+                "Use the unfiltered series, or {band} to select the pass band.",
+            ],
+            "check_instruments": [
+                "The spectrum has a stop band{where}, as a filter or an interpolation leaves: see "
+                "frequency_limit."
+            ],
+        },
     ),
     Status.SHARED_STORMS: Message(
         [
@@ -191,7 +222,8 @@ def words(note: Note) -> str:
 
 def message(flag: Status, analysis: str, robust: bool, where: str = "", **facts: Any) -> str:
     """What ``flag`` means in a result of this ``analysis``."""
-    entry, facts, told = MESSAGES[flag], {"where": where, **facts}, []
+    entry, told = MESSAGES[flag], []
+    facts |= {"where": where, "check": either("xprop.check_instruments", "xprop check")}
     usual = entry.if_robust if robust and entry.if_robust else entry.text
     for sentence in entry.instead.get(analysis, usual):
         names = {name for _, name, _, _ in Formatter().parse(sentence) if name} - {*facts}

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from xprop.errors import InputError
 from xprop.report.result import Result
-from xprop.report.text import comparison, ellipses, iid, propriety, spectra
+from xprop.report.text import comparison, ellipses, iid, instruments, propriety, spectra
 from xprop.report.text.hypotheses import COHERENCE, PROPRIETY, Findings, Terms
 
 
@@ -34,6 +34,9 @@ KINDS = {
     "rotary_spectra": Kind(spectra.rotary_spectra, "spectra:rotary_spectra", log_frequency=True),
     "variance_ellipses": Kind(ellipses.variance_ellipses, "ellipses:variance_ellipses"),
     "compare_ellipses": Kind(comparison.comparison, "comparison:comparison"),
+    "check_instruments": Kind(
+        instruments.instruments, "instruments:instruments", log_frequency=True
+    ),
     "spectral_matrix": Kind(spectra.spectral_matrix, "spectra:spectral_matrix"),
     "coherence": Kind(spectra.coherence, "spectra:coherence", _COHERENT),
 }

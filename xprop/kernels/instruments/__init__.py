@@ -1,0 +1,1 @@
+"""What an instrument, or the processing after it, has done to a record."""

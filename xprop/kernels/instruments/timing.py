@@ -1,0 +1,190 @@
+"""The tide as a clock. A wrong clock shifts the tide's phase, and leaves its amplitude alone.
+
+An unsteady internal tide changes both alike, so the amplitude tells how much of the wandering of
+the phase is the ocean's. Times are in samples, and ``per_day`` is the number of samples in a day.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy
+
+from xprop.kernels import BoolArray, ComplexArray, FloatArray, IntArray
+from xprop.kernels.preprocess.constituents import CYCLES_PER_DAY
+from xprop.kernels.preprocess.harmonic_fit import regressors
+
+_WEEK = 7.38  # days: from springs to neaps, so that every week holds a like share of both
+_LEAST_WEEKS = 4
+_BLOCKS, _MOST_PARTS = 24, 4  # the weeks of a short record are split, to give the test more terms
+_MOST_TERMS = 64
+_SLOWEST_SAMPLING = 5.9  # samples a day, which still show the semidiurnal tides
+_LINES = ("M2", "K1", "S2", "O1", "N2", "K2", "P1", "Q1")
+_NEAR = 0.1  # cycles per day on each side of a line, in which its background is measured
+_MOST_SCATTER = 0.35  # of the weekly amplitude's logarithm. Beyond it there is no steady tide.
+_NODAL = 0.01  # radians rms in a year: the 18.6-year cycle of the Moon's node turns the tide too
+# Markov's inequality bounds the p-value by 1 over the Bayes factor. Simulation allows half of that.
+_CALIBRATION = 0.5
+
+
+class Timing(NamedTuple):
+    """How late the tide is ``[week]``, and whether and by how much (rms) a clock made it so."""
+
+    delay: FloatArray
+    p_value: float
+    error: float
+
+
+class _Blocks(NamedTuple):
+    """The tide in each block of time that has data, over the tide of the whole record."""
+
+    index: IntArray
+    change: ComplexArray
+    weight: FloatArray
+    beats: ComplexArray  # [line, block]: the change that an error in a lesser line would make
+    rate: float  # radians of phase to a sample of delay
+
+
+def week_edges(n_times: int, per_day: float, parts: int = 1) -> IntArray:
+    """The first sample of each week, or of each of its ``parts``, and then ``n_times``."""
+    count = parts * (np.clip(round(n_times / per_day / _WEEK), 1, n_times) if per_day else 1)
+    return np.arange(count + 1) * n_times // count
+
+
+def clock_faults(times: FloatArray) -> FloatArray:
+    """The delays ``[fault, time]`` of a drift, and then of a jump after each time but the last."""
+    return np.vstack([(times - times[0]) / np.ptp(times), times > times[:-1, None]])
+
+
+def tide_timing(
+    z: ComplexArray, known: BoolArray, per_day: float, stride: int = 1
+) -> Timing | None:
+    """The timing of ``z[time]``, which is ``known`` at every ``stride``-th time or so.
+
+    None if the record is too short or the tide too weak to tell.
+    """
+    rate = per_day / stride
+    if rate < _SLOWEST_SAMPLING or (weeks := known.sum() / rate / _WEEK) < _LEAST_WEEKS:
+        return None
+    parts = min(int(np.ceil(_BLOCKS / weeks)), _MOST_PARTS)
+    edges = week_edges(z.size, per_day, parts)
+    if (blocks := _demodulate(z, known, per_day, stride, edges)) is None:
+        return None
+    held, starts = np.unique(blocks.index // parts, return_index=True)
+    weekly = np.add.reduceat(blocks.change * blocks.weight, starts)
+    weekly = np.log(weekly / np.add.reduceat(blocks.weight, starts))
+    gain, phase = weekly.real, np.unwrap(weekly.imag)
+    if held.size < _LEAST_WEEKS or not gain.std() < _MOST_SCATTER:
+        return None
+    delay = np.full((edges.size - 1) // parts, np.nan)
+    delay[held] = (phase.mean() - phase) / blocks.rate
+
+    around = (gain + 1j * phase).repeat(np.diff(starts, append=blocks.index.size))
+    changes = around + blocks.change / np.exp(around) - 1  # the logarithm, which noise cannot wrap
+    years = np.ptp(held) * _WEEK / 365
+    p_value = _clock_p_value(changes, blocks.beats, _NODAL * min(years, 5))
+    return Timing(delay, p_value, np.sqrt(max(phase.var() - gain.var(), 0)) / blocks.rate)
+
+
+def _demodulate(
+    z: ComplexArray, known: BoolArray, per_day: float, stride: int, edges: IntArray
+) -> _Blocks | None:
+    """Fit the tide, and compare the record with it between the ``edges``."""
+    lag = stride * max(round(per_day / stride / 8), 1)  # over three hours, to flatten the spectrum
+    pairs = np.append(known[lag:] & known[:-lag], np.zeros(lag, bool))
+    covered = stride * np.add.reduceat(pairs, edges[:-1], dtype=float)
+    index = np.flatnonzero(covered > np.diff(edges) / 2)
+    if index.size < _LEAST_WEEKS:
+        return None
+    steps = np.zeros_like(z)
+    np.subtract(z[lag:], z[:-lag], out=steps[:-lag], where=pairs[:-lag])
+    steps /= np.abs(steps).max() or 1
+    lines = np.array([CYCLES_PER_DAY[name] for name in _LINES]) / per_day
+    lines = lines[~np.tril(np.abs(lines[:, None] - lines) * covered.sum() < 0.9, -1).any(1)]
+    basis = regressors(lines, z.size)
+    basis *= pairs
+    parts = steps.view(float).reshape(-1, 2)
+    spans = [slice(edges[i], edges[i + 1]) for i in index]
+    gram = np.array([basis[:, x] @ basis[:, x].T for x in spans])
+    data = np.array([basis[:, x] @ parts[x] for x in spans]).view(complex)[..., 0]
+    fit = np.linalg.lstsq(gram.sum(0), data.sum(0), rcond=1e-8)[0]
+    residual = steps - fit.real @ basis - 1j * (fit.imag @ basis)
+    template = _template(fit.reshape(-1, 2), residual, lines, per_day)
+
+    # The real part of a projection is in phase with the tide, and the imaginary part ahead of it.
+    both = np.stack([template, template[:, ::-1] * [1, -1]]).reshape(2, -1).conj()
+    seen = (data @ both.T).real @ [1, 1j]
+    each = ((both @ gram) * fit).real.reshape(index.size, 2, -1, 2).sum(-1).T
+    each = each[:, 0] + 1j * each[:, 1]  # [line, block]: what each fitted line adds to `seen`
+    weight = each.real.sum(0)
+    if not (weight > 0).all():
+        return None
+    shares = each.real.sum(1) / weight.sum()
+    lesser = np.flatnonzero(template.any(1))[1:]
+    change = 1 + (seen - each.sum(0)) / weight
+    return _Blocks(index, change, weight, each[lesser] / weight, 2 * np.pi * shares @ lines)
+
+
+def _template(
+    fit: ComplexArray, residual: ComplexArray, lines: FloatArray, per_day: float
+) -> ComplexArray:
+    """The clearer of the two tides in ``fit[line, (cosine, sine)]``, each sense over its noise.
+
+    The diurnal and the semidiurnal together would be more precise, but their beat would copy an
+    internal tide's phase into terms that the test takes for independent.
+    """
+    n = scipy.fft.next_fast_len(residual.size)
+    spectrum, reach = scipy.fft.fft(residual, n), int(_NEAR / per_day * n) + 1
+    bins = np.rint(np.outer(lines[:2], [n, -n])).astype(int)[..., None] + np.arange(-reach, reach)
+    diurnal = (lines < 1.5 / per_day).astype(int)
+    noise = np.median(np.abs(spectrum[bins % n]) ** 2, -1)[diurnal] + 1e-20
+    turning = np.array([[1, 1], [-1j, 1j]]) / np.sqrt(2)  # [(cosine, sine), sense]
+    rotary = fit @ turning
+    clarity = np.bincount(diurnal, lines**2 * (np.abs(rotary) ** 2 / noise).sum(-1))
+    chosen = diurnal[:, None] == clarity.argmax()
+    return np.asarray((chosen * rotary / noise) @ turning.conj().T)
+
+
+def _clock_p_value(changes: ComplexArray, beats: ComplexArray, least_change: float) -> float:
+    """From the Bayes factor of a faulty clock, given the logarithms of the ``changes[block]``.
+
+    With a sound clock, the slow cosine terms of amplitude and phase share one spectrum: noise, and
+    an internal tide of unknown size and speed. The evidence is averaged over those spectra. The
+    fit has taken up any mixture of the ``beats[line, block]``, so they count for nothing.
+    """
+    faults = 1j * clock_faults(np.arange(changes.size, dtype=float))
+    terms = scipy.fft.dct(np.vstack([beats, 1j * beats, changes, faults]), norm="ortho")
+    terms = np.ascontiguousarray(terms[:, 1 : _MOST_TERMS + 1]).view(float)  # amplitude, phase, …
+    rows, shapes = np.split(terms, [2 * len(beats) + 1])
+    order, is_phase = np.divmod(np.arange(2, terms.shape[1] + 2), 2)
+    freedom = order.size - 2 * len(beats)
+    if freedom < 4:
+        return 1.0
+
+    def evidence(variance: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """The log likelihood with its scale integrated out, and the Cholesky factor of the rows."""
+        gram = (1 / variance) @ (rows[:, None] * rows).reshape(-1, order.size).T
+        gram[..., -1] += least_change**2 * changes.size / variance[..., 0]
+        gram[..., :: len(rows) + 1] *= 1 + 1e-9
+        factor = np.linalg.cholesky(gram.reshape(*gram.shape[:-1], len(rows), -1))
+        pivots = np.log(np.diagonal(factor, 0, -2, -1))
+        volume = np.log(variance).sum(-1) / 2 + pivots[..., :-1].sum(-1)
+        return -volume - freedom * pivots[..., -1], factor
+
+    ratio = (order / np.geomspace(1, order[-1], 6)[:, None]) ** 2
+    slopes = np.vstack([1 / (1 + ratio), np.exp(-ratio)])
+    variance = 1 + (np.logspace(-1, 6, 12)[:, None, None] * slopes).reshape(-1, order.size)
+    sound, factor = evidence(variance)
+
+    sizes = np.logspace(1, 5, 4)[:, None, None]  # the fault's variance over that of its estimate
+    along = np.linalg.inv(factor) @ ((rows / variance[:, None]) @ shapes.T)
+    free = (1 / variance) @ shapes.T**2 * (1 + 1e-9) - (along[:, :-1] ** 2).sum(1)
+    explained = along[:, -1] ** 2 / free * sizes / (1 + sizes)
+    single = sound[:, None] - (np.log1p(sizes) + freedom * np.log1p(-explained)) / 2
+    # Several jumps, or a rate that changes, are taken as a random walk.
+    several, _ = evidence(variance + sizes * variance[:, :1] * is_phase / order**2)
+
+    top = max(x.max() for x in (sound, single, several))
+    null, *faulty = (
+        np.exp(x - top).mean() for x in (sound, single[..., 0], single[..., 1:], several)
+    )
+    return float(_CALIBRATION * null / max(np.mean(faulty), _CALIBRATION * null))

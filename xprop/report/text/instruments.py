@@ -1,0 +1,175 @@
+"""The checks of the instruments, in words. An assessment borrows these sentences."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from xprop.kernels import BoolArray, FloatArray
+from xprop.kernels.instruments.timing import clock_faults
+from xprop.kernels.status import Status
+from xprop.report.formatting import (
+    duration,
+    fill,
+    frequency_unit,
+    label,
+    labels,
+    number,
+    period,
+    probability,
+    shown_units,
+    span,
+)
+from xprop.report.result import Result
+from xprop.report.text.hypotheses import Findings
+from xprop.wording import counted, listed
+
+_MOST_SENTENCES = 6
+_ONE_FAULT = 2 / 3  # of the timing's variance: a jump or a drift that explains less is not named
+
+
+def instruments(result: Result) -> Findings:
+    """What each check found, and where it could not be made."""
+    checked, timed = result.values("n_samples") > 0, np.isfinite(result.values("timing_p_value"))
+    if not checked.any():
+        return ["Nothing could be checked."], []
+    found = {
+        "time out of place": times_out_of_place(result),
+        "a stop band": stop_bands(result),
+        "a doubtful clock": clock_doubts(result),
+    }
+    ends, filters, clocks = found.values()
+    if timed.any() and not clocks:
+        clocks = [f"No fault was found in the tide's timing{places(result, timed)}."]
+    if (untimed := checked & ~timed).any():
+        why = "that takes four weeks of a steady tide, sampled every four hours or faster"
+        clocks = [*clocks, f"Not tested{places(result, untimed)}: {why}."]
+    sections = {
+        "In place": ends or ["Neither end is unlike the rest of the record."],
+        "Filters": filters or ["No stop band was found."],
+        "Noise": noise_floors(result) or ["No flat floor was found."],
+        "Clock": clocks,
+    }
+    faults = listed(name for name, sentences in found.items() if sentences)
+    verdict = f"The checks found {faults}." if faults else "The checks found no fault."
+    lines = [fill(f"{name}: {' '.join(text)}", "  ") for name, text in sections.items()]
+    notes = ["A compass error cannot be seen in one record, and was not checked."]
+    if found["a doubtful clock"] and timed.sum() > 1:
+        level = f"Each of the {timed.sum():,} clocks was tested at {result.levels[0]:g}"
+        notes.append(f"{level}, with no allowance for the others.")
+    return [verdict, "\n".join(lines)], notes
+
+
+def clock_doubts(result: Result) -> list[str]:
+    """A sentence for each doubtful clock, or for those that went wrong together."""
+    timing, weeks = result.values("timing", "week"), result.coordinate("week")
+    p_value, error = result.values("timing_p_value"), result.values("timing_error")
+    faults: dict[str, dict[int, float]] = {}
+    for record in _flagged(result, Status.DOUBTFUL_CLOCK):
+        what, minutes = _fault(timing[record], weeks) or ("wanders by {} rms", error[record])
+        faults.setdefault(what, {})[record] = minutes
+    return _cut(
+        f"The tide's timing{places(result, [*sizes])} "
+        + what.format(_range([f"{x:.0f} min" for x in sorted(sizes.values())]))
+        + f", as a faulty clock would make it (p = {probability(p_value[[*sizes]].min())})."
+        for what, sizes in faults.items()
+    )
+
+
+def _fault(timing: FloatArray, weeks: Any) -> tuple[str, float] | None:
+    """The drift or the jump that fits ``timing[week]`` best, and its minutes, if one fits well."""
+    if (held := np.flatnonzero(np.isfinite(timing))).size < 3:
+        return None
+    late, shapes = timing[held] - timing[held].mean(), clock_faults(held * 1.0)
+    shapes -= shapes.mean(1, keepdims=True)
+    sizes = shapes @ late / np.vecdot(shapes, shapes)
+    best = int((explained := sizes * (shapes @ late)).argmax())
+    if explained[best] < _ONE_FAULT * late @ late:
+        return None
+    way, size = "later" if sizes[best] > 0 else "earlier", abs(sizes[best])
+    if best == 0:
+        return f"drifts {{}} {way} over the record", size
+    before, after = weeks[held[best - 1 : best + 1]]
+    if held[best] - held[best - 1] > 1:
+        return f"jumps {{}} {way} between {_day(before)} and {_day(after)}", size
+    return f"jumps {{}} {way} near {_day(before + (after - before) / 2)}", size
+
+
+def _day(time: Any) -> str:
+    if isinstance(time, np.datetime64):
+        return str(time.astype("datetime64[D]"))
+    return time.strftime("%Y-%m-%d") if hasattr(time, "strftime") else f"time {label(time)}"
+
+
+def times_out_of_place(result: Result) -> list[str]:
+    """A sentence for the ends that are unlike the rest of the record."""
+    step, counts = result.ds.attrs.get("sampling_interval"), result.values("n_out_of_place", "end")
+    ends = []
+    for end, count in zip(result.coordinate("end"), counts.T, strict=True):
+        if (some := count > 0).any():
+            sizes = np.sort(count[some])[[0, -1]]
+            long = [duration(x * step, 2) if step else counted(x, "sample") for x in sizes]
+            ends.append(f"the {end} {_range(long)}{places(result, some)}")
+    return (
+        [f"Out of place, as on deck or on the way up or down: {'; '.join(ends)}."] if ends else []
+    )
+
+
+def stop_bands(result: Result) -> list[str]:
+    """A sentence for the frequencies that a filter has emptied."""
+    if not (some := result.flagged(Status.STOP_BAND)).any():
+        return []
+    return [
+        f"The spectrum{places(result, some)} falls away {_above(result, 'frequency_limit', some)}, "
+        "as a filter or an interpolation would make it."
+    ]
+
+
+def noise_floors(result: Result) -> list[str]:
+    """A sentence for the frequencies at which the spectrum is flat."""
+    if not (some := np.isfinite(result.values("noise_frequency"))).any():
+        return []
+    return [
+        f"The spectrum{places(result, some)} is flat {_above(result, 'noise_frequency', some)}, as "
+        "an instrument's noise is."
+    ]
+
+
+def _above(result: Result, name: str, records: BoolArray) -> str:
+    ends = np.sort(result.values(name)[records])[[0, -1]]
+    frequencies = _range([f"{number(x, 2)} {frequency_unit(result)}" for x in ends])
+    return (
+        f"above {frequencies} (periods under {_range([period(x, result, 2) for x in ends[::-1]])})"
+    )
+
+
+def places(result: Result, records: Any) -> str:
+    """`` at 100 and 200 m``: where these records are, if there are others."""
+    dims = [dim for dim, size in result.batch.items() if size > 1]
+    chosen = result.top_down[np.isin(result.top_down, np.arange(result.size)[records])]
+    if not dims:
+        return ""
+    vertical = dims == [result.ds.attrs.get("channel_dim")]
+    if chosen.size == result.size:
+        return " at every depth" if vertical else " in every record"
+    names = [labels(result.labels(chosen)[dim]) for dim in dims]
+    if vertical and (units := shown_units(result, dims[0])):
+        return f" at {listed(names[0])} {units}"
+    each = names[0] if len(dims) == 1 else [f"({', '.join(x)})" for x in zip(*names, strict=True)]
+    return f" at {', '.join(map(label, dims))} {listed(each)}"
+
+
+def _flagged(result: Result, flag: Status) -> list[int]:
+    return [int(record) for record in result.top_down[result.flagged(flag)[result.top_down]]]
+
+
+def _range(ordered: list[str]) -> str:
+    return span(ordered[0], ordered[-1])
+
+
+def _cut(sentences: Iterable[str]) -> list[str]:
+    told = list(sentences)
+    if len(told) <= _MOST_SENTENCES:
+        return told
+    more = counted(len(told) - _MOST_SENTENCES, "more fault")
+    return [*told[:_MOST_SENTENCES], f"The variable timing shows {more} of a clock."]
