@@ -8,6 +8,7 @@ from xprop.analysis.canonical.power import power
 from xprop.analysis.canonical.propriety_test import propriety_test
 from xprop.analysis.canonical.scan import scan
 from xprop.analysis.coherence.coherence import coherence
+from xprop.analysis.ellipses.compare_ellipses import compare_ellipses
 from xprop.analysis.ellipses.variance_ellipses import variance_ellipses
 from xprop.analysis.independent.vector_propriety_test import vector_propriety_test
 from xprop.analysis.independent.whiteness_test import whiteness_level, whiteness_test
@@ -34,6 +35,7 @@ __all__ = [
     "calibrate",
     "canonical_coherence",
     "coherence",
+    "compare_ellipses",
     "currents",
     "leading_modes",
     "null_distribution",
@@ -66,6 +68,7 @@ accessor.add_analyses(
     currents=currents,
     leading_modes=leading_modes,
     ellipses=variance_ellipses,
+    compare=compare_ellipses,
     rotary=rotary_spectra,
     spectral_matrix=spectral_matrix,
     canonical_coherence=canonical_coherence,

@@ -16,7 +16,7 @@ from xprop.cli import commands, outputs
 from xprop.pipeline import progress
 
 MOORING = xprop.simulate.mooring(300, 4, coherency=0).assign_coords(
-    time=pd.date_range("2021-03-01", periods=300, freq="h"), depth=np.float32([10.1, 20, 30 and 40])
+    time=pd.date_range("2021-03-01", periods=300, freq="h"), depth=np.float32([10.1, 20, 30, 40])
 )
 
 

@@ -3,7 +3,7 @@
 import inspect
 import shlex
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +13,7 @@ from xprop import simulate
 from xprop.analysis.assessment.assess import assess
 from xprop.analysis.canonical.calibrate import calibrate
 from xprop.analysis.canonical.propriety_test import propriety_test
+from xprop.analysis.ellipses.compare_ellipses import compare_ellipses
 from xprop.analysis.ellipses.variance_ellipses import variance_ellipses
 from xprop.analysis.spectra.rotary_spectra import rotary_spectra
 from xprop.batch.one_file import read_file
@@ -22,7 +23,7 @@ from xprop.cli.info import describe_file
 from xprop.cli.outputs import PAGES, TABLES, check_outputs, save
 from xprop.cli.plain import PlainCommand
 from xprop.cli.selection import split_selection
-from xprop.errors import gathering_notes
+from xprop.errors import gathering_notes, warn_combined
 from xprop.io.open import open_currents
 from xprop.report.formatting import encodable
 from xprop.report.result import Criterion
@@ -49,13 +50,20 @@ def _read(
 
 
 def _report(
-    analysis: Callable[..., Any], file: Path, options: dict[str, Any], **style: Any
+    analysis: Callable[..., Any], files: Sequence[Path], options: dict[str, Any], **style: Any
 ) -> None:
-    """Analyse a file, save what was asked for, and print the summary."""
+    """Analyse the files, save what was asked for, and print the summary."""
     output, figure, xscale = (options.pop(name, None) for name in ("output", "plot", "xscale"))
-    check_outputs(file, output, figure, TABLES)
-    data, source, arguments = _read(analysis, file, options)
-    result = analysis(data, **arguments).assign_attrs(source=source)
+    for file in files:
+        check_outputs(file, output, figure, TABLES)
+    inputs, sources = [], []
+    for file in files:
+        with gathering_notes() as notes:
+            data, source, arguments = _read(analysis, file, options)
+        inputs.append(data)
+        sources.append(source)
+        warn_combined([f"In {source}: {' '.join(notes)}"] if notes and files[1:] else notes)
+    result = analysis(*inputs, **arguments).assign_attrs(source=" and ".join(sources))
     text = summary(result, **style)
     save(result, output, figure, xscale=xscale, **style)
     _show(text)
@@ -135,7 +143,7 @@ def _provenance(file: Path, options: dict[str, Any]) -> dict[str, str]:
 @flags.arguments_of(propriety_test, "modes", "latitude")
 def test_file(file: Path, criterion: Criterion, latitude: float | None, **options: Any) -> None:
     """Test the currents in FILE, and print a summary."""
-    _report(propriety_test, file, options, criterion=criterion, latitude=latitude)
+    _report(propriety_test, [file], options, criterion=criterion, latitude=latitude)
 
 
 @main.command("calibrate")
@@ -144,7 +152,7 @@ def test_file(file: Path, criterion: Criterion, latitude: float | None, **option
 @flags.arguments_of(propriety_test, "modes", "shifts")
 def calibrate_file(file: Path, **options: Any) -> None:
     """Measure the test's false alarms on FILE."""
-    _report(calibrate, file, options)
+    _report(calibrate, [file], options)
 
 
 @main.command("ellipses")
@@ -158,7 +166,17 @@ def ellipses_file(file: Path, spectrum: bool, **options: Any) -> None:
         if options["bands"]:
             raise click.UsageError("Give --spectrum or --bands, not both.")
         options["bands"] = "spectrum"
-    _report(variance_ellipses, file, options)
+    _report(variance_ellipses, [file], options)
+
+
+@main.command("compare")
+@flags.file
+@click.argument("other", type=flags.PATH)
+@flags.saving
+@flags.arguments_of(compare_ellipses)
+def compare_files(file: Path, other: Path, **options: Any) -> None:
+    """Say whether FILE and OTHER have the same ellipses. The options apply to both."""
+    _report(compare_ellipses, [file, other], options)
 
 
 @main.command("rotary")
@@ -168,4 +186,4 @@ def ellipses_file(file: Path, spectrum: bool, **options: Any) -> None:
 @flags.arguments_of(rotary_spectra, "latitude")
 def rotary_file(file: Path, latitude: float | None, **options: Any) -> None:
     """Give the rotary spectra of FILE."""
-    _report(rotary_spectra, file, options, latitude=latitude)
+    _report(rotary_spectra, [file], options, latitude=latitude)

@@ -72,6 +72,13 @@ reading = _together(
     click.option("--units", help="Units of speed, if the file has none: cm/s."),
     click.option("--dt", help="The sampling interval, if time does not tell: 1h."),
     click.option("--resample", metavar="INTERVAL", help="Average into regular intervals: 1h."),
+    click.option("--timezone", metavar="ZONE", help="The stamps' civil time: Europe/Lisbon."),
+    click.option(
+        "--declination",
+        type=_number_or("igrf"),
+        metavar="DEGREES|igrf",
+        help="Turn magnetic bearings into true ones. East is positive.",
+    ),
     click.option("--qc/--no-qc", default=True, help="Leave out values flagged bad, or keep them."),
     click.option("--dayfirst/--no-dayfirst", default=None, help="Is 01/02/2024 in February?"),
     click.option("--columns", type=_names, metavar="A,B,...", help="Names for a table's columns."),

@@ -18,6 +18,7 @@ TABLES, PAGES = (".nc", ".csv"), (".html", ".nc")
 _ROWS = (
     "reject",
     "orientation_error",
+    "bearing_difference_lower",
     "clockwise_lower",
     "local_false_alarm_rate",
     "false_alarm_rate",

@@ -10,7 +10,8 @@ from xprop.kernels import ComplexArray, FloatArray
 from xprop.kernels.preprocess.variance import normalising_gain
 from xprop.nulls.whiteness import LargestDeviation
 
-_SPIKE = 3  # times the size that a tenth of the samples exceed
+# A bound on any one sample's weight, in sizes that a tenth of them exceed. It finds no spikes.
+_CLIP = 3
 _STORM = 4  # samples over which the power is smoothed: neighbours must not share their size
 Counts = tuple[int, ...]  # N_0 … N_m: the number of frequencies in all, then below each division
 
@@ -47,7 +48,7 @@ def even_out(x: FloatArray) -> FloatArray:
         return x
     # A spike would lower the gain of its neighbours, and draw the mean away from them.
     components -= np.median(components, axis=0)
-    limit = _SPIKE * np.quantile(abs(components), 0.9, axis=0)
+    limit = _CLIP * np.quantile(abs(components), 0.9, axis=0)
     components = components.clip(-limit, limit) if limit.all() else components
     components -= components.mean(0)
     components *= normalising_gain(components.T + 0j, np.ones(len(x), bool), _STORM).T

@@ -17,11 +17,6 @@ def is_watched() -> bool:
     return "ipykernel" in sys.modules or getattr(sys.stderr, "isatty", bool)()
 
 
-def bar(share: float) -> str:
-    """``[####------]``."""
-    return f"[{'#' * int(30 * share):-<30}]"
-
-
 @contextmanager
 def showing_progress() -> Iterator[None]:
     """Let the `tracked` loops inside draw one bar, which is wiped at the end."""

@@ -24,7 +24,11 @@ def map_over_tree(
             continue
         with gathering_notes() as own:
             try:
-                result = analysis(ds, *args, **kwargs)
+                result = analysis(
+                    ds,
+                    *(_at(x, path) for x in args),
+                    **{k: _at(x, path) for k, x in kwargs.items()},
+                )
             except InputError as error:
                 raise InputError(f"In node {node.path}: {error}") from None
         notes += [f"In node {node.path}: {' '.join(own)}"] if own else []
@@ -43,3 +47,12 @@ def map_over_tree(
         mapped.attrs["xprop_analysis"] = "assess"
     warn_combined(notes)
     return mapped
+
+
+def _at(argument: Any, path: str) -> Any:
+    """An argument as it is; or if it is another tree, its node at the same path."""
+    if not isinstance(argument, xr.DataTree):
+        return argument
+    if path not in dict(argument.subtree_with_keys):
+        raise InputError("The other tree has no such node. Give both trees the same paths.")
+    return argument[path].to_dataset()
