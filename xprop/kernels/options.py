@@ -22,9 +22,9 @@ class Plan:
     detrend: Detrend = "mean"
     missing: Missing = "auto"
     robust: bool = False
-    lines: tuple[float, ...] = ()  # tidal lines in cycles per sample, unaliased, main ones first
-    line_names: tuple[str, ...] = ()
-    detect_lines: bool = False  # remove only the lines that are resolved and present
+    lines: tuple[float, ...] = ()  # tidal lines in cycles per sample, unaliased
+    line_names: tuple[str, ...] = ()  # "+K2" is reported with the line before it
+    detect_lines: bool = False  # the lines are the sought constituents: remove those present
     alpha: tuple[float, ...] = (0.05,)
     null: Null = "exact"
     vectors: bool = False

@@ -3,11 +3,13 @@ import oceans as o
 import pandas as pd
 import pytest
 import utide
+import whole_tide
 import xarray as xr
 from numpy.testing import assert_allclose
 
 import xprop
 from xprop.kernels.preprocess.constituents import CYCLES_PER_DAY
+from xprop.pipeline.tides import reported_tides
 
 
 @pytest.fixture
@@ -49,7 +51,8 @@ def test_shallow_water_lines_are_found_across_gaps(rng):
     tide = sum(ellipse(np.arange(3000), speed, 2, 0.3, 100) for speed in speeds.values())
     z = o.with_long_gaps(rng, tide[:, None] + o.red(rng, 3000, 2, memory=0.7), 0.1)
     result = o.quietly(o.label(z).propriety.test, tides="auto", robust=True)
-    assert removed(result) == set(speeds)
+    assert set(speeds) <= removed(result)
+    assert (result.tide_major.drop_sel(constituent=list(speeds)).fillna(0) < 0.3).all()
     assert result.tide_major.sel(constituent="S2").isnull().all()
 
 
@@ -87,5 +90,73 @@ def test_a_steep_spectrum_holds_no_tides_but_those_that_were_added():
     for x, lines in [(z, []), (o.with_tides(rng, z, size=0.01, names=["M2"]), ["M2"])]:
         removed = o.quietly(o.label(x).propriety.test, tides="auto", band=(5, 6)).tide_removed
         assert removed.sel(constituent=lines).all()
-        false = removed.drop_sel(constituent=lines).any("constituent").mean()
+        # Beside a line that is there, it is safer to fit one too many.
+        apart = removed.where(abs(removed.tide_frequency - 2) > 0.5 * len(lines), False)
+        false = apart.any("constituent").mean()
         assert false < 0.05 + 3 * o.binomial_error(0.05, 100)
+
+
+def reported(result):
+    return reported_tides(result.constituent.values, result.tide_group.values)
+
+
+def sampled(z, step):
+    return o.label(z).assign_coords(time=pd.date_range("2000", periods=z.shape[-2], freq=step))
+
+
+@pytest.mark.parametrize(("days", "K"), [(2, 6), (10, 8), (83, 24)])
+def test_a_whole_steady_tide_leaves_a_proper_flow_proper(rng, days, K):
+    hours = np.arange(24 * days)
+    z = np.array(
+        [whole_tide.flow(rng, hours.size) + whole_tide.tide(rng, hours, 1) for _ in range(40)]
+    )
+    z[-4:] = o.with_scattered_gaps(rng, z[-4:], 0.02, each_depth=True)
+    options = {"K": K, "robust": True, "tides": "auto", "frequency_step": "auto"}
+    result = o.quietly(o.label(z).propriety.test, **options)
+    assert (result.p_value_overall < 0.05).mean() < 0.05 + 3 * o.binomial_error(0.05, 40)
+
+
+def test_unresolved_lines_are_reported_as_one_and_can_be_named_so(rng):
+    hours = np.arange(2000)
+    z = o.label(whole_tide.flow(rng, 2000) + whole_tide.tide(rng, hours, 0.5))
+    found = z.propriety.test(tides="auto", robust=True)
+    names = reported(found)
+    assert names["S2"].startswith("S2+K2")
+    assert names["K1"].startswith("K1+P1")
+    assert found.tide_major.sel(constituent="K2").isnull().all()
+    assert_allclose(found.tide_major.sel(constituent="M2"), [0.5, 0.425, 0.35], atol=0.02)
+    named = z.propriety.test(tides=list(names.values()), robust=True)
+    again = z.propriety.test(tides=named.attrs["tides"], robust=True)
+    assert reported(named) == reported(again) == names
+    for name in ("M", "tide_major", "tide_orientation_error"):
+        assert_allclose(named[name], found.sel(constituent=named.constituent)[name], rtol=1e-5)
+
+
+def test_the_seasons_keep_their_names_in_daily_values(rng):
+    year = 2 * np.pi * np.arange(3000)[:, None] / 365.2422
+    z = o.red(rng, 3000, 1, memory=0.5) + np.cos(year) + 1j * np.sin(2 * year)
+    assert removed(sampled(z, "1D").propriety.test(tides="auto")) == {"Sa", "Ssa"}
+
+
+def test_two_days_in_a_channel_have_no_high_overtides(rng):
+    z = 2 * np.cos(2 * np.pi * np.arange(192) / 4 / 12.42)[:, None] + 0.05 * o.white(
+        rng, 50, 192, 3
+    )
+    result = o.quietly(sampled(z, "15min").propriety.test, K=6, tides="auto")
+    assert not result.tide_removed.where(result.tide_frequency > 7, False).any()
+    assert_allclose(result.tide_major.sel(constituent="M2"), 2, atol=0.03)
+
+
+@pytest.mark.parametrize("n", [240, 1500])
+def test_the_errors_of_an_ellipse_cover_the_truth_and_a_circle_has_no_direction(rng, n):
+    hours = np.arange(n)
+    tide = ellipse(hours, 28.9841042, 0.1, 0.03, 40) + ellipse(hours, 15.0410686, 0.1, -0.1, 0)
+    z = np.array([whole_tide.flow(rng, n, 1) for _ in range(300)]) + tide[:, None]
+    result = o.quietly(o.label(z).propriety.test, tides=["M2", "K1"], band=(5, 5.2))
+    m2, k1 = (result.sel(constituent=name) for name in ("M2", "K1"))
+    for miss, error in [
+        (m2.tide_major - 0.1, m2.tide_major_error),
+        (m2.tide_orientation - 40, m2.tide_orientation_error),
+    ]:
+        assert abs((abs(miss) > error).mean() - 0.05) < 3 * o.binomial_error(0.05, 300)
+    assert (k1.tide_orientation_error == 90).mean() > 0.97

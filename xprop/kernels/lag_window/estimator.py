@@ -20,7 +20,7 @@ from xprop.kernels.lag_window.windows import (
 from xprop.kernels.multitaper.tapers import half_bandwidth, supported
 from xprop.kernels.options import Plan
 from xprop.kernels.preprocess import diagnostics
-from xprop.kernels.preprocess.chain import preprocess, transform
+from xprop.kernels.preprocess.chain import transform_residual
 from xprop.kernels.preprocess.gaps import has_inner_gaps, span
 from xprop.kernels.preprocess.harmonic_fit import alias
 from xprop.kernels.status import Status
@@ -145,8 +145,7 @@ def _multitaper(
     half_width, frequency = smoothing.half_bandwidth(used), bins / used.size
     pair = comparable(*(record.white if whiten else record.raw))
     z = np.nan_to_num(pair).astype(complex)
-    as_it_is = preprocess(z[None], np.ones_like(used), Plan(K, bins, detrend=None), split=1)
-    J = transform(replace(as_it_is, used=used, removed=record.removed[None]), plan, bins)[0][0]
+    J = transform_residual(z[None], used, record.removed[None], plan, bins, rotary=False)[0][0]
     power, cross = np.mean(np.abs(J) ** 2, axis=1), np.mean(J[0].conj() * J[1], axis=0)
     spectra = Spectra(power[:1], power[1:], cross[None], K, np.ones(1))
 

@@ -10,7 +10,7 @@ from xprop.kernels.multitaper.eigencoefficients import remove_trend
 from xprop.kernels.multitaper.tapers import half_bandwidth, taper_blocks
 from xprop.kernels.options import Plan
 from xprop.kernels.preprocess import autoregression, diagnostics, harmonic_fit
-from xprop.kernels.preprocess.chain import Pair, Preprocessed, subtract_tides, transform
+from xprop.kernels.preprocess.chain import Pair, subtract_tides, transform_residual
 from xprop.kernels.preprocess.gaps import has_inner_gaps, sampling_times, span
 from xprop.kernels.preprocess.spectral_lines import fit_to_steps, strong_lines
 
@@ -40,15 +40,16 @@ class DensityEstimator:
     def coefficients(self, bins: Bins, classes: int = 1) -> Pair:
         """A = J(f) and B = conj J(−f), each ``[record, channel, k, bin]``, for ``bins`` ≥ 0."""
         if not self._filtered:
-            series = Preprocessed.as_it_is(self.z, self.used, self.removed)
-            return transform(series, self.plan, bins, classes)
+            return transform_residual(self.z, self.used, self.removed, self.plan, bins, classes)
         a, b = np.empty((2, *self.z.shape[:2], self.plan.K, bins.size), complex)
         frequency = bins / self.used.size
         for index, own in self._filtered.items():
             laid = np.zeros((1, len(own.parts), self.used.size), complex)
             laid[..., own.grid] = own.parts * own.scale
-            parts = Preprocessed.as_it_is(laid, self.used, self.removed[index[0], None])
-            positive, negative = transform(parts, self.plan, bins, classes)
+            removed = self.removed[index[0], None]
+            positive, negative = transform_residual(
+                laid, self.used, removed, self.plan, bins, classes
+            )
             a[index] = own.restore(positive[0], frequency)
             b[index] = own.restore(negative[0].conj(), -frequency).conj()
         return a, b

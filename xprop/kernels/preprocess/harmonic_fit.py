@@ -1,6 +1,7 @@
-"""Finding and fitting tidal lines in blocks ``z[record, channel, time]``.
+"""Least squares on sinusoids, for blocks ``z[record, channel, time]``.
 
 A line may lie above the Nyquist frequency: its cosine and sine are then those of its alias.
+A last axis ``sense`` holds the anticlockwise part, at +f, and then the clockwise one, at −f.
 """
 
 from math import isqrt
@@ -11,17 +12,20 @@ from numpy.typing import ArrayLike
 
 from xprop.kernels import BoolArray, ComplexArray, FloatArray, IntArray
 from xprop.kernels.multitaper.eigencoefficients import Detrend
-from xprop.kernels.preprocess.constituents import MAIN_CONSTITUENTS
 from xprop.kernels.preprocess.gaps import span
 
-_NEIGHBOURS = 24  # periodogram ordinates that estimate the noise under a line
-_FALSE_DETECTION = 0.05  # the chance of finding any line in a record that has none
-_SAMPLES_PER_LINE = 24  # a shorter record is searched for the main lines alone
+NEIGHBOURS = 24  # independent periodogram ordinates that estimate the noise under a line
+_REACHES = NEIGHBOURS * np.array([0.55, 0.65, 0.8, 1, 1.3, 2, 3])  # tried in turn, to either side
 
 
 def alias(lines: FloatArray) -> FloatArray:
     """The frequencies from 0 to ½ cycle per sample at which these ``lines`` appear."""
     return np.abs(lines - np.rint(lines))
+
+
+def both_senses(lines: FloatArray) -> FloatArray:
+    """+f and −f for each of the ``lines`` in turn, from −½ to ½ cycle per sample."""
+    return np.outer(lines - np.rint(lines), [1, -1]).ravel()
 
 
 def regressors(lines: ArrayLike, n_grid: int, detrend: Detrend = None) -> FloatArray:
@@ -36,6 +40,14 @@ def regressors(lines: ArrayLike, n_grid: int, detrend: Detrend = None) -> FloatA
     return rows
 
 
+def patterns(removed: BoolArray) -> list[tuple[IntArray, IntArray]]:
+    """The records that share each set of ``removed[record, line]`` lines, and that set."""
+    sharing: dict[bytes, list[int]] = {}
+    for record in np.flatnonzero(removed.any(-1)).tolist():
+        sharing.setdefault(removed[record].tobytes(), []).append(record)
+    return [(np.array(records), removed[records[0]].nonzero()[0]) for records in sharing.values()]
+
+
 class HarmonicFit:
     """Least squares on each record's ``removed[record, line]`` lines, jointly with the trend."""
 
@@ -44,89 +56,85 @@ class HarmonicFit:
     ) -> None:
         self._lines = removed.any(0)
         self._basis = regressors(lines[self._lines], n_grid, detrend)
-        own = removed[:, self._lines]
-        trend = own.any(1, keepdims=True).repeat(len(self._basis) - 2 * own.shape[1], 1)
-        self._active = np.hstack([own.repeat(2, 1), trend])[:, None]
+        rows = np.ones((len(removed), len(self._basis)), bool) & removed.any(1, keepdims=True)
+        rows[:, : 2 * self._lines.sum()] = removed[:, self._lines].repeat(2, 1)
+        self._patterns = patterns(rows)
 
     def subtract(self, z: ComplexArray, weight: FloatArray | BoolArray) -> ComplexArray:
         """Take the fit from ``z`` in place, for a ``weight[time]`` or one shaped like ``z``.
 
-        Gives the amplitudes ``[record, channel, line, (anticlockwise, clockwise)]``.
+        Gives the amplitudes ``[record, channel, line, sense]``.
         """
-        basis, active = self._basis, self._active
-        gram = self._gram(weight) * (active[..., None] & active[..., None, :])
-        # Lines that the record cannot tell apart leave the matrix singular to rounding.
-        diagonal = np.einsum("...ii->...i", gram)
-        diagonal += 1e-14 * diagonal.max(-1, keepdims=True) + ~active
-        parts = (np.stack([z.real, z.imag]) * weight).reshape(-1, z.shape[-1])
-        products = np.moveaxis((parts @ basis.T).reshape(2, *z.shape[:-1], -1), 0, -1)
-        solution = np.moveaxis(np.linalg.solve(gram, products * active[..., None]), -1, 0)
-        fitted = np.matmul(solution.reshape(len(parts), -1), basis, out=parts).reshape(2, *z.shape)
-        z.real -= fitted[0]
-        z.imag -= fitted[1]
+        basis, parts = self._basis, np.empty((*z.shape[:-1], 2, z.shape[-1]))
+        np.multiply(z.real, weight, out=parts[..., 0, :])
+        np.multiply(z.imag, weight, out=parts[..., 1, :])
+        flat = parts.reshape(-1, z.shape[-1])
+        products = (flat @ basis.T).reshape(*parts.shape[:-1], -1)
+        solution = np.zeros(products.shape)
+        shared = _gram(basis, weight) if weight.ndim == 1 else None
+        for records, rows in self._patterns:
+            own = products[records][..., rows]
+            if shared is None:
+                found = _solve(_gram(basis[rows], weight[records]), own.mT).mT
+            else:
+                found = _solve(shared[rows][:, rows], own.reshape(-1, rows.size).T).T
+            solution[records[:, None], :, :, rows] = np.moveaxis(found.reshape(own.shape), -1, 1)
+        np.matmul(solution.reshape(len(flat), -1), basis, out=flat)
+        z.real -= parts[..., 0, :]
+        z.imag -= parts[..., 1, :]
 
-        count, both = 2 * self._lines.sum(), solution[0] + 1j * solution[1]
+        count, both = 2 * self._lines.sum(), solution[..., 0, :] + 1j * solution[..., 1, :]
+        cosine, sine = both[..., :count:2], both[..., 1:count:2]
         amplitudes = np.zeros((*z.shape[:-1], self._lines.size, 2), complex)
-        amplitudes[:, :, self._lines] = _rotary(both[..., :count:2], both[..., 1:count:2])
+        amplitudes[:, :, self._lines] = np.stack([cosine - 1j * sine, cosine + 1j * sine], -1) / 2
         return amplitudes
 
-    def _gram(self, weight: FloatArray | BoolArray) -> FloatArray:
-        basis = self._basis
-        rows = weight.reshape(-1, weight.shape[-1])
-        if weight.dtype == bool:  # the series differ only in a few short gaps
-            anyone = rows.any(0)
-            lacking = rows[:, (some := np.flatnonzero(anyone & ~rows.all(0)))] == 0
-            gram = (basis * anyone) @ basis.T - (basis[:, some] * lacking[:, None]) @ basis[
-                :, some
-            ].T
-        elif 2 * len(rows) <= len(basis):
-            gram = np.array([(basis * row) @ basis.T for row in rows])
-        else:
-            gram = np.empty((len(rows), len(basis), len(basis)))
-            for i, wave in enumerate(basis):
-                gram[:, i, i:] = gram[:, i:, i] = rows @ (basis[i:] * wave).T
-        return gram.reshape(*weight.shape[:-1], len(basis), len(basis))
+
+class Projector:
+    """Products of ``z[..., time]`` with many ``lines``, without ever holding their sinusoids."""
+
+    def __init__(self, z: ComplexArray, lines: FloatArray) -> None:
+        self._shape = z.shape
+        self._coarse, self._fine = _phase_factors(lines, z.shape[-1], z.size // z.shape[-1])
+        self._parts = np.zeros((2, *z.shape[:-1], len(self._coarse) * len(self._fine)))
+        self._parts[0, ..., : z.shape[-1]], self._parts[1, ..., : z.shape[-1]] = z.real, z.imag
+
+    def products(self) -> ComplexArray:
+        """Σ z exp(−2πift) as ``[..., column]``, for f in `both_senses` of the lines."""
+        sums = self._parts.reshape(-1, len(self._fine)) @ self._fine.view(float)
+        sums = sums.view(complex).reshape(2, -1, *self._coarse.shape)
+        u, v = np.einsum("psal,al->psl", sums, self._coarse)
+        return np.stack([u.conj() + 1j * v.conj(), u + 1j * v], -1).reshape(*self._shape[:-1], -1)
+
+    def residual(self, amplitudes: ComplexArray) -> ComplexArray:
+        """The series less the waves with these ``amplitudes[..., column]``."""
+        plus, minus = amplitudes[..., ::2].conj(), amplitudes[..., 1::2]
+        waves = np.stack([plus + minus, 1j * (plus - minus)])[..., None, :] * self._coarse.conj()
+        fitted = waves.reshape(-1, plus.shape[-1]).view(float) @ self._fine.view(float).T
+        parts, fitted = (
+            x.reshape(self._parts.shape)[..., : self._shape[-1]] for x in (self._parts, fitted)
+        )
+        residual = np.empty(self._shape, complex)
+        np.subtract(parts[0], fitted[0], out=residual.real)
+        np.subtract(parts[1], fitted[1], out=residual.imag)
+        return residual
 
 
-def tidal_ellipses(amplitudes: ComplexArray) -> tuple[FloatArray, FloatArray, FloatArray]:
-    """The semi-axes, and the degrees anticlockwise from u, of ``amplitudes[..., sense]``."""
-    plus, minus = amplitudes[..., 0], amplitudes[..., 1]
-    return abs(plus) + abs(minus), abs(plus) - abs(minus), np.angle(plus * minus, True) / 2 % 180
+def overlaps(used: BoolArray, frequency: FloatArray) -> ComplexArray:
+    """The Gram matrix Σ exp 2πi(g − f)t as ``[f, g]``, over the ``used[time]`` times.
 
-
-def detect(white: ComplexArray, used: BoolArray, lines: FloatArray) -> BoolArray:
-    """Which ``[record, line]`` the times resolve, and an F-test finds in any channel.
-
-    The series must be roughly white, or leakage from the low frequencies hides the lines, and
-    zero at unused times. The first lines are the main constituents, starting with M2.
+    Each run of times gives a geometric series.
     """
-    found, n_grid = np.zeros((len(white), lines.size), bool), used.size
-    sought = _resolved(alias(lines), used)
-    rayleigh = n_grid / used[span(used)].size
-    # The long-period tides are weak and lie on a red slope, so they need neighbours on both sides.
-    sought = sought[lines[sought] >= min(lines[0] / 4, _NEIGHBOURS / 2 * rayleigh / n_grid)]
-    # Independent ordinates, less those that the fit will empty.
-    ordinates = np.arange(1, n_grid // 2, max(1, round(rayleigh)))
-    places = alias(lines[sought]) * n_grid
-    ends = np.searchsorted(ordinates, [places - rayleigh, places + rayleigh + 1e-9])
-    starting, ending = (np.bincount(x, minlength=ordinates.size + 1) for x in ends)
-    ordinates = ordinates[np.cumsum(starting - ending)[:-1] == 0]
-    if not (sought.size and (count := min(ordinates.size, _NEIGHBOURS))):
-        return found
-    first = np.clip(np.searchsorted(ordinates, places) - count // 2, 0, ordinates.size - count)
-    nearest = ordinates[first[:, None] + np.arange(count)]
-
-    power, residual = _line_powers(white, used, lines[sought])
-    spectrum = scipy.fft.fft(residual, overwrite_x=True)
-    around = spectrum[..., np.stack([nearest, -nearest], 1)]
-    noise = np.vecdot(around, around).real / (count * used.sum()) + np.finfo(float).tiny
-    with np.errstate(over="ignore"):
-        p_value = (1 + (power / noise).max((1, 3)) / count) ** -count  # F on 2 and 2·count
-    # The main lines share half of the level, so that the many lesser ones do not hide them.
-    main = sought < len(MAIN_CONSTITUENTS)
-    tests = np.where(main, main.sum(), (~main).sum()) * (1 + (not main.all())) * 2 * white.shape[1]
-    found[:, sought] = p_value * tests < _FALSE_DETECTION
-    return found
+    edges, half_turn = run_edges(used), np.exp(1j * np.pi * frequency)
+    at_edges = np.exp(2j * np.pi * np.outer(frequency, edges - 0.5))
+    sine = np.outer(half_turn.conj(), half_turn).imag
+    # Where the terms are all but equal, the closed form would be 0/0.
+    row, column = np.nonzero(np.abs(sine) * used.size < 1e-5)
+    sine[row, column] = 1
+    gram = (at_edges.conj() * (-1) ** np.arange(edges.size) * 0.5j) @ at_edges.T * (1 / sine)
+    slope = (frequency[column] - frequency[row] + 0.5) % 1 - 0.5
+    gram[row, column] = used.sum() * np.exp(2j * np.pi * slope * np.flatnonzero(used).mean())
+    return gram
 
 
 def run_edges(used: BoolArray) -> IntArray:
@@ -134,74 +142,77 @@ def run_edges(used: BoolArray) -> IntArray:
     return np.flatnonzero(np.diff(used, prepend=False, append=False))
 
 
-def _resolved(aliases: FloatArray, used: BoolArray) -> IntArray:
-    """The lines that lie a cycle per record from zero, their mirror image and each earlier one."""
-    times = np.flatnonzero(used)
-    nyquist = 0.5 / np.median(np.diff(times))
-    # A gap does not help to tell many lines apart, so for the lesser ones it does not count.
-    n_main = len(MAIN_CONSTITUENTS)
-    rayleigh = 1 / np.where(np.arange(aliases.size) < n_main, np.ptp(times) + 1, times.size)
-    free = np.minimum(aliases, 2 * (nyquist - aliases)) >= rayleigh
-    apart = np.abs(aliases - aliases[:, None]) >= rayleigh
-    for i in range(aliases.size):
-        if free[i]:
-            free[i + 1 :] &= apart[i, i + 1 :]
-    return np.flatnonzero(free)[: max(n_main, times.size // _SAMPLES_PER_LINE)]
+def noise_under(
+    residual: ComplexArray,
+    used: BoolArray,
+    frequency: FloatArray,
+    fitted: BoolArray,
+    coloured: bool = False,
+) -> tuple[FloatArray, FloatArray]:
+    """The density ``[record, channel, column]`` of a fit's residual around each signed frequency.
 
-
-def _line_powers(
-    z: ComplexArray, used: BoolArray, lines: FloatArray
-) -> tuple[FloatArray, ComplexArray]:
-    """Fit all the ``lines`` and the mean, without ever holding so many sinusoids.
-
-    Gives each squared amplitude ``[record, channel, line, sense]``, over its variance in unit white
-    noise, and the residual.
+    Also gives how many independent ordinates that rests on: each of the ``fitted[record, column]``
+    has emptied one. A ``coloured`` spectrum is levelled for the average, by one autoregression.
     """
-    n_grid, lines = used.size, np.append(lines, 0)
-    coarse, fine = _phase_factors(lines, n_grid)
-    parts = np.zeros((2, *z.shape[:-1], len(coarse) * len(fine)))
-    parts[0, ..., :n_grid], parts[1, ..., :n_grid] = z.real, z.imag
-    rows = parts.reshape(-1, len(fine))
-    sums = (rows @ fine.view(float)).view(complex).reshape(-1, *coarse.shape)
-    products = np.einsum("sal,al->sl", sums, coarse).view(float)  # with each cosine and sine
+    residual = residual[..., span(used)]
+    size, n_used = scipy.fft.next_fast_len(residual.shape[-1]), used.sum()
+    reach = np.minimum(np.ceil(_REACHES * size / n_used), (size - 1) // 2).astype(np.intp)
+    centre = np.rint(frequency * size).astype(np.intp)
+    apart = np.abs((centre[:, None] - centre + size // 2) % size - size // 2)
+    emptied = fitted.astype(np.float32) @ (apart <= reach[:, None, None]).astype(np.float32)
+    free = (2 * reach[:, None, None] + 1) * n_used / size - emptied  # [reach, record, column]
+    choice = np.minimum((free < NEIGHBOURS).sum(0), reach.size - 1)[:, None]
+    free, reach = np.take_along_axis(free.swapaxes(0, 1), choice, 1).clip(0.5), reach[choice]
 
-    # Sums of exp(2πi(f ± g)t) over runs of times are geometric series.
-    edges = run_edges(used)
-    at_edges = np.exp(2j * np.pi * np.outer(lines, edges - 0.5))
-    signed = at_edges * (-1) ** np.arange(1, edges.size + 1)
-    plus, minus = (
-        np.divide(signed @ x.T, sine, out=np.full(sine.shape, used.sum() + 0j), where=sine != 0)
-        for x, sign in ((at_edges, 1), (at_edges.conj(), -1))
-        for sine in [2j * np.sin(np.pi * (lines[:, None] + sign * lines))]
-    )
-    blocks = [
-        [(minus + plus).real, (plus - minus).imag],
-        [(plus + minus).imag, (minus - plus).real],
-    ]
-    gram = np.array(blocks).transpose(2, 0, 3, 1).reshape(2 * lines.size, -1) / 2
-    covariance = np.linalg.inv(gram + 1e-12 * n_grid * np.eye(len(gram)))
-    amplitude = products @ covariance
+    spectrum = scipy.fft.fft(residual, size)
+    power, response = spectrum.real**2 + spectrum.imag**2, np.ones(1)
+    if coloured:
+        angle = 2 * np.pi * np.arange(size) / size
+        waves = np.array([np.ones(size), np.cos(angle), np.sin(angle)])
+        total, cosine, sine = np.moveaxis(power @ waves.T + np.finfo(float).tiny, -1, 0)
+        a, b = cosine / total, sine / total
+        weights = np.stack([1 + 1e-12 + a**2 + b**2, -2 * a, -2 * b], -1)
+        power, response = power * (weights @ waves), weights @ waves[:, centre]
+    running = np.cumsum(power, -1, out=power)
 
-    np.multiply(amplitude.view(complex)[:, None], coarse.conj(), out=sums)
-    rows -= sums.reshape(len(rows), -1).view(float) @ fine.view(float).T
-    residual = np.empty_like(z)
-    residual.real, residual.imag = parts[..., :n_grid]
-    residual[..., ~used] = 0
-    u, v = amplitude.reshape(2, *z.shape[:-1], -1, 2)[..., :-1, :]
-    variance = covariance.diagonal().reshape(-1, 2).sum(-1)[:-1, None] / 4
-    return np.abs(_rotary(*np.moveaxis(u + 1j * v, -1, 0))) ** 2 / variance, residual
+    def below(end: IntArray) -> FloatArray:
+        return np.take_along_axis(running, end % size, -1) + end // size * running[..., -1:]
+
+    total = (below(centre + reach) - below(centre - reach - 1)).clip(0)
+    return total / (size * free * response), free
 
 
-def _rotary(cosine: ComplexArray, sine: ComplexArray) -> ComplexArray:
-    """``c cos + s sin`` holds (c ∓ is)/2 at ±f."""
-    return np.stack([cosine - 1j * sine, cosine + 1j * sine], -1) / 2
+def _gram(basis: FloatArray, weight: FloatArray | BoolArray) -> FloatArray:
+    """The products ``[..., row, row]`` of ``basis[row, time]`` under each ``weight[..., time]``."""
+    rows = weight.reshape(-1, weight.shape[-1])
+    if weight.dtype == bool:  # the series differ only in a few short gaps
+        anyone = rows.any(0)
+        whole, some = basis if anyone.all() else basis * anyone, anyone & ~rows.all(0)
+        gram = whole @ whole.T - (basis[:, some] * ~rows[:, None, some]) @ basis[:, some].T
+    elif 2 * len(rows) <= len(basis):
+        gram = np.array([part @ part.T for part in (basis * np.sqrt(row) for row in rows)])
+    else:
+        gram = np.empty((len(rows), len(basis), len(basis)))
+        for i, wave in enumerate(basis):
+            gram[:, i, i:] = gram[:, i:, i] = rows @ (basis[i:] * wave).T
+    return gram.reshape(*weight.shape[:-1], len(basis), len(basis))
 
 
-def _phase_factors(lines: FloatArray, n_grid: int) -> tuple[ComplexArray, ComplexArray]:
+def _solve(gram: FloatArray, products: FloatArray) -> FloatArray:
+    # Lines that the record cannot tell apart leave the matrix singular to rounding.
+    diagonal = np.einsum("...ii->...i", gram)
+    diagonal += 1e-14 * diagonal.max(-1, keepdims=True)
+    return np.linalg.solve(gram, products)
+
+
+def _phase_factors(
+    lines: FloatArray, n_grid: int, n_series: int = 1
+) -> tuple[ComplexArray, ComplexArray]:
     """exp(2πift) as ``[t, line]`` on a coarse and a fine grid, whose sums give every time."""
-    side = min(2 * isqrt(n_grid), n_grid)
+    laps = -(-n_grid // (2 * isqrt(n_grid * n_series)))
+    side = -(-n_grid // laps)
     coarse, fine = (
         np.vander(np.exp(2j * np.pi * step * lines), count, increasing=True).T.copy()
-        for step, count in ((side, -(-n_grid // side)), (1, side))
+        for step, count in ((side, laps), (1, side))
     )
     return coarse, fine
