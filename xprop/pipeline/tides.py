@@ -109,7 +109,7 @@ def write_tides(
     out: Arrays, group: Group, series: Detided, channels: slice | IntArray = slice(None)
 ) -> None:
     """Record the lines removed from the group, which is these ``channels`` of the series."""
-    if not series.removed.any():
+    if "tide_removed" not in out or not series.removed.any():
         return
     first = write_removed(out, group.records, series.removed, series.used, series.plan)
     if "tide_major" in out:

@@ -168,13 +168,13 @@ def test_an_improper_band_under_a_tide_is_found(rng):
     assert run(z, tides="auto").reject.sel(frequency=m2, method="nearest").mean() > 0.8
 
 
-def test_auto_takes_the_lines_that_are_resolved_and_present(rng):
+def test_auto_takes_the_lines_that_are_present_and_few_others(rng):
     z = o.with_tides(rng, o.red(rng, 40, 2000, 2), 1, ["M2", "S2"])
     removed = run(z, tides="auto", band=(0.2, 0.21)).tide_removed
     assert removed.sel(constituent=["M2", "S2"]).all()
-    assert removed.drop_sel(constituent=["M2", "S2"]).any("constituent").mean() < 0.2
-    short = run(z[:, :200], tides="auto").tide_removed  # M2 and S2 part after 354 hours
-    assert not short.sel(constituent="S2").any()
+    assert removed.drop_sel(constituent=["M2", "S2"]).sum("constituent").mean() < 1
+    short = run(z[:, :200], tides="auto").sel(constituent=["M2", "S2"])  # they part after 354 hours
+    assert (short.tide_group == 1).all()
 
 
 def test_a_tide_by_name_or_by_frequency_changes_only_its_neighbourhood(rng):

@@ -98,5 +98,5 @@ def test_every_analysis_takes_a_stall_for_a_gap_and_says_so(analysis):
 def test_missing_raise_refuses_a_stall():
     z = o.label(flow(1).T)
     z[100:200] = 0
-    with pytest.raises(xprop.InputError, match=r"missing='raise'.*stalled"):
+    with pytest.raises(xprop.InputError, match=r"missing='raise'.*stalls"):
         xprop.propriety_test(z, missing="raise")

@@ -12,12 +12,13 @@ from xprop.kernels.band_pass import squared
 from xprop.kernels.canonical.multiple_testing import q_values
 from xprop.kernels.ellipses import Sums, band_sums
 from xprop.kernels.options import Plan
-from xprop.kernels.preprocess.chain import subtract_tides
+from xprop.kernels.preprocess.chain import detide
 from xprop.kernels.preprocess.gaps import Group, group_records, sampling_times, span
 from xprop.kernels.preprocess.harmonic_fit import alias
 from xprop.kernels.status import Status
 from xprop.pipeline.apply import Arrays, Output
 from xprop.pipeline.groups import note_failure, usable_groups
+from xprop.pipeline.tides import write_tides
 
 _LEAST_SAMPLES = 16
 _ROUNDING = 1e-24  # of the mean square: all that is left of a pure trend or tide
@@ -57,9 +58,9 @@ def filter_bands(
     groups = group_records(z, plan.missing)
     for group in usable_groups(groups, out, lambda x: observed_in(x).sum() >= least, z):
         records, values, observed = group.records, group.take(z), observed_in(group)
-        residual, removed = subtract_tides(values, group.used, plan)
-        if plan.lines:
-            out["tide_removed"][records] = removed
+        detided = detide(values, group.used, plan)
+        write_tides(out, group, detided)
+        residual, removed = detided.unfiltered, detided.removed
         low, high = edges[records, :, 0], edges[records, :, 1]
         lines = (removed[:, None] & (low[..., None] <= tidal) & (high[..., None] > tidal)).sum(-1)
 

@@ -158,7 +158,7 @@ def run(
         given = xr.DataArray(degrees_along(records, reference, 360, rule)).expand_dims("<one>")
         inputs.append(Records(replace(records.series, values=given, dim="<one>"), None))
 
-    outputs = _outputs(speed) | tide_outputs(plan)
+    outputs = _outputs(speed) | tide_outputs(plan, speed, channels=False)
     axes = {**coords, "alpha": metadata.alpha_axis(options.alpha), **tide_axes(plan, units)}
     bounds = None
     if spectrum:
