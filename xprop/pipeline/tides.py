@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from contextlib import suppress
 from numbers import Real
+from types import EllipsisType
 
 import numpy as np
 import xarray as xr
@@ -92,9 +93,10 @@ def tide_outputs(
 
 
 def write_removed(
-    out: Arrays, records: IntArray, removed: BoolArray, used: BoolArray, plan: Plan
+    out: Arrays, records: IntArray | EllipsisType, removed: BoolArray, used: BoolArray, plan: Plan
 ) -> IntArray:
     """Record the lines ``removed[record, line]``. Gives the one that each is reported with."""
+    removed = np.atleast_2d(removed)
     if plan.detect_lines:
         first = reported_with(np.array(plan.lines), removed, used, _PRECEDENCE)
     else:
