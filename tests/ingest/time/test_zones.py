@@ -95,3 +95,13 @@ def test_day_numbers_are_not_exact_at_the_change(start):
     true, civil = record(start, "Europe/Oslo", "10min")
     days = (civil.time - np.datetime64("1970")) / np.timedelta64(1, "D") + 719_529 - 2e-10
     xr.testing.assert_equal(currents(civil.assign_coords(time=days), timezone="Europe/Oslo"), true)
+
+
+@pytest.mark.parametrize(
+    ("offset", "refused"), [(" +09:00", True), ("-3", True), (" +00:00", False)]
+)
+def test_an_offset_in_the_epoch_is_not_applied_twice(offset, refused):
+    hours = "time", range(3), {"units": f"hours since 2023-01-01 00:00:00{offset}"}
+    ds = xr.Dataset({"z": ("time", [1, 1j, -1])}, {"time": hours})
+    for data in ds, xr.decode_cf(ds):
+        assert ("Leave timezone= out" in said(data, timezone="Asia/Tokyo")) == refused

@@ -13,7 +13,6 @@ from xprop.ingest import conventions
 from xprop.ingest.conventions import MATLAB_DAYS, MONTHS
 from xprop.ingest.coordinates import is_vertical
 from xprop.ingest.time.recognise import called_time, declared_time, holds_dates, is_cftime
-from xprop.ingest.time.recognise import may_be_time as may_be_time
 from xprop.ingest.time.timestamps import Timestamps
 from xprop.ingest.time.zones import find_zone
 from xprop.ingest.units import DAY, seconds, strip_quantity, units_of
@@ -188,6 +187,12 @@ def read_timestamps(
             f"such as {stamps[:1].tolist()}. Convert them with pandas.to_datetime, or give the "
             f"interval of evenly spaced rows: {option(dt='1h')}."
         ) from None
+
+
+def states_offset(variable: xr.Variable) -> bool:
+    """Whether its epoch has an offset from UTC, which decoding applies. Zero is often a default."""
+    units = str(variable.attrs.get("units", variable.encoding.get("units")))
+    return bool(re.search(r" since .*\d:\d[\d.]* ?[-+][0:]*[1-9][\d:]*$", units.strip()))
 
 
 def refuse_false_gaps(
