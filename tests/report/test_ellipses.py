@@ -77,3 +77,10 @@ def test_a_long_table_keeps_every_direction_and_quotes_no_other():
     assert "180" in {row[row.index("±") - 2] for row in rows}
     assert len(rows) == (result.q_value < 0.05).sum()
     assert ((result.p_value < 0.05) & (result.q_value > 0.05)).any()
+
+
+def test_windows_that_disagree_keep_their_own_bearings():
+    z = np.vstack([stretched(NOISE[0, :1200], 0.8, 60), stretched(NOISE[1, :1200], 0.8, -20)])
+    result = oceans.label(z).propriety.windows(600, 600).propriety.ellipses(bands=WIDE)
+    printed = np.array(re.findall(r"(\d{3}) ±", result.propriety.summary()), float)
+    assert turn(printed, [30] * 4 + [110] * 4).max() < 4

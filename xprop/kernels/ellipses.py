@@ -20,7 +20,7 @@ MOST_COSINES = 30
 _LEAST_COSINES = 2
 _SMOOTHING = 12  # Fourier frequencies: a narrower peak is taken for a line, not for chance
 _CARRYING_PERIODS = 4  # a running mean over so many periods keeps under a tenth of a band's motion
-_MEAN_COSINES = 4  # few, since a current's spectrum is flat only at its very lowest frequencies
+_MEAN_COSINES = 6  # few, since a current's spectrum is flat only at its very lowest frequencies
 _MEAN_LEVEL = 0.05  # at which a mean flow is taken to have a direction
 
 
@@ -208,8 +208,10 @@ def mean_flow(z: ComplexArray) -> tuple[ComplexArray, BoolArray]:
     bounds = np.linspace(0, z.shape[-1], min(z.shape[-1], _BLOCKS) + 1).astype(np.intp)
     sums = np.add.reduceat(z, bounds[:-1], axis=-1)
     terms = cosine_terms(sums, 1.0 * np.diff(bounds), _MEAN_COSINES + 1)
-    ratio = squared(terms[:, 0]) / squared(terms[:, 1:]).sum(-1)
-    return terms[:, 0], (1 + ratio) ** -_MEAN_COSINES < _MEAN_LEVEL
+    # Hotelling's test, since the eddies may have an ellipse. Its minor axis is kept above 0.
+    mean, S, R = terms[:, 0], 1.0001 * squared(terms[:, 1:]).sum(-1), (terms[:, 1:] ** 2).sum(-1)
+    ratio = 2 * (S * squared(mean) - (R.conj() * mean**2).real) / (S**2 - squared(R))
+    return mean, (1 + ratio) ** ((1 - _MEAN_COSINES) / 2) < _MEAN_LEVEL
 
 
 def _student(count: IntArray, alpha: FloatArray) -> FloatArray:

@@ -179,6 +179,7 @@ def test_a_slower_depth_has_no_ellipse_above_its_nyquist_frequency():
         (MOORING, {"bands": {"a": "12"}}, "'a' is '12'"),
         (MOORING, {"bands": pd.DataFrame()}, "leave bands out"),
         (MOORING, {"latitude": 91}, "degrees north"),
+        (MOORING, {"reference": "north"}, "or a bearing"),
         (MOORING.isel(time=slice(10), depth=0), {}, "too short"),
         (oceans.label(HOURS * (1 + 1j)), {"detrend": "linear"}, "singular|constant"),
     ],
@@ -186,3 +187,38 @@ def test_a_slower_depth_has_no_ellipse_above_its_nyquist_frequency():
 def test_refusals(data, options, cause):
     with pytest.raises(xprop.InputError, match=cause):
         data.propriety.ellipses(**options)
+
+
+@pytest.mark.parametrize("data", [MOORING, GAPPY], ids=["complete", "gappy"])
+def test_the_spectrum_agrees_with_full_transforms_of_its_bands(data):
+    short = oceans.quietly(xprop.variance_ellipses, data, bands="spectrum")
+    low, high = short.frequency_low.values, short.frequency_high.values
+    assert (low[0], high[-1]) == pytest.approx((2 * 0.024, 12))
+    assert (low[1:] == high[:-1]).all() and (high - low).min() >= 12 * 0.024
+    edges = dict(zip(short.band.values, zip(low, high, strict=True), strict=True))
+    full = oceans.quietly(xprop.variance_ellipses, data, bands=edges)
+    np.testing.assert_allclose(short.major, full.major, rtol=0.03)
+    for name in ("anisotropy", "rotary_coefficient"):
+        np.testing.assert_allclose(short[name], full[name], atol=0.03)
+
+
+def test_the_mean_flow_and_the_covariance_have_their_closed_forms():
+    z = oceans.label(-0.3 - 0.3j + ellipse(2, 0.5, 0.2, 30) * [1, 1])
+    stress = (0.5**2 - 0.2**2) / 2 * np.sin(np.radians(60)) / 2
+    result = z.propriety.ellipses(bands=BANDS).sel(band="narrow")
+    np.testing.assert_allclose(
+        [result.mean_speed, result.mean_bearing], [[0.18**0.5] * 2, [225] * 2]
+    )
+    np.testing.assert_allclose(result.relative_bearing, 60 - 45, atol=0.2)
+    isobath = xr.DataArray([0, 90], {"depth": z.depth.values[::-1]})
+    result = z.propriety.ellipses(bands=BANDS, reference=isobath).sel(band="narrow")
+    np.testing.assert_allclose(result.relative_bearing, [-30, 60], atol=0.2)
+    np.testing.assert_allclose(result.covariance, [stress, -stress], rtol=0.01)
+
+
+def test_eddies_alone_give_no_reference_and_the_covariance_is_covered():
+    z = oceans.label(stretched(oceans.white(np.random.default_rng(0), 400, 500, 1), 0.6, 45))
+    assert z.propriety.ellipses(bands=BANDS).relative_bearing.notnull().mean() < 0.09
+    result = z.propriety.ellipses(bands={"a": (3, 9)}, reference=90)
+    truth = 0.5 * (z.real * z.imag).mean()  # the band is half of a flat spectrum
+    assert 0.91 < (abs(result.covariance - truth) < result.covariance_error).mean() < 0.985
