@@ -7,6 +7,7 @@ import xarray as xr
 from known_ellipses import eddies, stretched, turn
 
 import xprop
+from xprop.kernels.status import Status
 from xprop.report.principal_axes import principal_axes
 from xprop.report.spectrum import Spectrum
 
@@ -33,9 +34,9 @@ def spectrum(z, **options):
 
 def checks(result, **values):
     """What `check_instruments` would give for these depths."""
-    sound = {"frequency_limit": 12.0, "noise_frequency": np.nan, "timing_p_value": 0.5}
+    sound = {"frequency_limit": 12.0, "noise_frequency": np.nan, "status": 0}
     found = {name: result.depth * 0 + np.array(x) for name, x in (sound | values).items()}
-    return xr.Dataset(found, attrs={"alpha": 0.01})
+    return xr.Dataset(found)
 
 
 @pytest.mark.parametrize(("p", "correlation"), [(1, 0), (5, 0.5)])
@@ -81,7 +82,7 @@ def test_a_row_has_the_ellipse_of_all_its_bands_and_depths():
 
 def test_a_row_that_turns_is_shown_through_time():
     z = np.vstack([flow([(2, 3, 0.8, x, ALL)], p=1, n=2000 + x) for x in (30, 70)])
-    found = Spectrum.of((result := spectrum(z)))
+    found = Spectrum.of(result := spectrum(z))
     assert found.rows.p_value_steady[0] < 1e-3
     assert turn(found.through_time(0).bearing.values[[0, -1]], [30, 70]).max() < 10
     assert "through time:" in result.propriety.summary()
@@ -89,16 +90,19 @@ def test_a_row_that_turns_is_shown_through_time():
 
 def test_the_slow_flow_is_given_though_it_has_no_row():
     found = Spectrum.of(spectrum(flow()))
-    assert found.rows.empty and found.p_value > 0.05
+    assert found.rows.empty
+    assert found.p_value > 0.05
     slow = found.slow_flow
-    assert slow["frequency_high"] < 0.5 and slow["variance_share"] > 0.7
+    assert slow["frequency_high"] < 0.5
+    assert slow["variance_share"] > 0.7
     assert slow["anisotropy_lower"] < slow["anisotropy"] < slow["anisotropy_upper"]
 
 
 def test_stored_lazy_and_in_a_tree(tmp_path, no_compute):
     z = oceans.label(flow(LAYERS, p=4, records=2, n=1500))
     expected = principal_axes(result := spectrum(z))
-    assert expected.columns[0] == "record" and set(expected.record) == {0, 1}
+    assert expected.columns[0] == "record"
+    assert set(expected.record) == {0, 1}
     result.to_netcdf(tmp_path / "spectrum.nc")
     with no_compute():
         lazy = spectrum(z.chunk(depth=2))
@@ -133,8 +137,8 @@ def test_the_checks_of_the_instruments_become_doubts():
     def doubts(**values):
         return Spectrum.of(result, checks(result, **values)).rows.doubt.tolist()
 
-    assert doubts() == doubts(timing_p_value=[0.5, 0.5, 1e-4]) == [""]
-    assert doubts(timing_p_value=[1e-4, 0.5, 0.5]) == ["clock"]
+    assert doubts() == doubts(status=[0, 0, Status.DOUBTFUL_CLOCK]) == [""]
+    assert doubts(status=[Status.DOUBTFUL_CLOCK, 0, 0]) == ["clock"]
     assert doubts(noise_frequency=1.0) == ["noise"]
     assert doubts(frequency_limit=1.5) == []
 

@@ -18,6 +18,7 @@ from xprop.ingest.units import DAY
 from xprop.kernels import BoolArray, FloatArray, IntArray, ellipses
 from xprop.kernels.axis_search import Box, Cells, Found, Search, selection_margin
 from xprop.kernels.ellipse_change import p_value_steady
+from xprop.kernels.status import Status
 from xprop.report import reference_frequencies
 from xprop.report.result import Result, read
 
@@ -115,11 +116,8 @@ class Spectrum:
         """The ellipse of the slow bands at all depths, as a row, be it significant or not."""
         if not self.depths.size:
             return None
-        hertz = self._values("frequency_high")[0] * (
-            reference_frequencies.unit_in_hertz(self.result) or np.nan
-        )
         first = int(self.held.any(0).argmax())
-        box = Box(0, self.depths.size, first, max(int((hertz <= _SLOW).sum()), first + 1))
+        box = Box(0, self.depths.size, first, max(int(self._slow.sum()), first + 1))
         return self._describe(box)
 
     def all_depths(self, row: int) -> bool:
@@ -146,6 +144,11 @@ class Spectrum:
     def _values(self, name: str, *core: str) -> FloatArray:
         """A variable as ``[depth, band, *core]``."""
         return self.result.values(name, "band", *core)[self.depths].astype(float)
+
+    @cached_property
+    def _slow(self) -> BoolArray:
+        unit = reference_frequencies.unit_in_hertz(self.result) or np.nan
+        return self._values("frequency_high")[0] * unit <= _SLOW
 
     @cached_property
     def _cells(self) -> Cells:
@@ -275,9 +278,9 @@ class Spectrum:
         def share(suspect: BoolArray, weight: FloatArray) -> float:
             return (suspect * weight)[box.cells].sum() / weight[box.cells].sum()
 
-        level = self.instruments.attrs.get("alpha", self.alpha)
-        unsteady = (self._check("timing_p_value") < level)[self.depths]
-        if share((tidal := cells.lines > 0) & unsteady, cells.variance):
+        unsteady = self._check("status")[self.depths].astype(int) & Status.DOUBTFUL_CLOCK > 0
+        tidal = (cells.lines > 0).any(0) & ~self._slow
+        if share(tidal & unsteady, cells.variance):
             rest = self._pooled(box, cells.precision * ~tidal)["p_value"]
             found = _score(rest) > self._search.least_score(box, self.alpha)
             if share(tidal, cells.variance) > 0.5 or not found:

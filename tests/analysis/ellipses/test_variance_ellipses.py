@@ -194,7 +194,8 @@ def test_the_spectrum_agrees_with_full_transforms_of_its_bands(data):
     short = oceans.quietly(xprop.variance_ellipses, data, bands="spectrum")
     low, high = short.frequency_low.values, short.frequency_high.values
     assert (low[0], high[-1]) == pytest.approx((2 * 0.024, 12))
-    assert (low[1:] == high[:-1]).all() and (high - low).min() >= 12 * 0.024
+    assert (low[1:] == high[:-1]).all()
+    assert (high - low).min() >= 12 * 0.024
     edges = dict(zip(short.band.values, zip(low, high, strict=True), strict=True))
     full = oceans.quietly(xprop.variance_ellipses, data, bands=edges)
     np.testing.assert_allclose(short.major, full.major, rtol=0.03)
