@@ -18,3 +18,11 @@ jobs:
         with:
           python-version: "3.11"
       - run: bash .ci/run
+
+  newest-python:
+    runs-on: ubuntu-latest
+    timeout-minutes: 60
+    steps:
+      - uses: actions/checkout@v4
+      - uses: mamba-org/setup-micromamba@v2
+      - run: bash .ci/run newest
