@@ -12,6 +12,7 @@ from xprop.analysis.ellipses.compare_ellipses import compare_ellipses
 from xprop.analysis.ellipses.variance_ellipses import variance_ellipses
 from xprop.analysis.independent.vector_propriety_test import vector_propriety_test
 from xprop.analysis.independent.whiteness_test import whiteness_level, whiteness_test
+from xprop.analysis.records.check_instruments import check_instruments
 from xprop.analysis.records.currents import currents
 from xprop.analysis.records.leading_modes import leading_modes
 from xprop.analysis.records.windows import windows
@@ -34,6 +35,7 @@ __all__ = [
     "bands",
     "calibrate",
     "canonical_coherence",
+    "check_instruments",
     "coherence",
     "compare_ellipses",
     "currents",
@@ -65,6 +67,7 @@ accessor.add_analyses(
     test=propriety_test,
     scan=scan,
     calibrate=calibrate,
+    check_instruments=check_instruments,
     currents=currents,
     leading_modes=leading_modes,
     ellipses=variance_ellipses,

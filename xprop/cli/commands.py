@@ -15,6 +15,7 @@ from xprop.analysis.canonical.calibrate import calibrate
 from xprop.analysis.canonical.propriety_test import propriety_test
 from xprop.analysis.ellipses.compare_ellipses import compare_ellipses
 from xprop.analysis.ellipses.variance_ellipses import variance_ellipses
+from xprop.analysis.records.check_instruments import check_instruments
 from xprop.analysis.spectra.rotary_spectra import rotary_spectra
 from xprop.batch.one_file import read_file
 from xprop.cli import flags
@@ -29,8 +30,8 @@ from xprop.report.formatting import encodable
 from xprop.report.result import Criterion
 from xprop.report.summary import summary
 
-# Arguments of an analysis that the test, and so `read_file`, does not know.
-_OWN = ("bands", "latitude", "modes", "shifts", "reference")
+# Arguments that go straight to the analysis: `read_file` knows only the test's, and its defaults.
+_OWN = ("bands", "latitude", "modes", "shifts", "reference", "alpha")
 
 
 def _show(text: str) -> None:
@@ -133,6 +134,15 @@ def _provenance(file: Path, options: dict[str, Any]) -> dict[str, str]:
         "command": f"xpropriety assess {shlex.quote(name)} {flags.as_typed(options)}".strip(),
         "opening": f"data = xprop.open_currents({arguments}){rest}",
     }
+
+
+@main.command("check")
+@flags.file
+@flags.saving
+@flags.arguments_of(check_instruments)
+def check_file(file: Path, **options: Any) -> None:
+    """Look for time on deck, a filter, a noise floor and a faulty clock in FILE."""
+    _report(check_instruments, [file], options)
 
 
 @main.command("test")

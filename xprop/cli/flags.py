@@ -61,6 +61,18 @@ def choice(flag: str, choices: Any, text: str) -> Decorator:
     )
 
 
+def _alpha(default: float) -> Decorator:
+    return click.option(
+        "--alpha",
+        type=float,
+        multiple=True,
+        default=[default],
+        show_default=True,
+        callback=lambda _, __, levels: levels if len(levels) > 1 else levels[0],
+        help="The significance level. May be repeated, except for assess and check.",
+    )
+
+
 PATH = click.Path(path_type=Path, readable=False)
 file = click.argument("file", type=PATH)
 reading = _together(
@@ -119,15 +131,7 @@ _ARGUMENTS = {
         metavar="NAME|false",
         help="The dimension of the depths; false takes each depth alone.",
     ),
-    "alpha": click.option(
-        "--alpha",
-        type=float,
-        multiple=True,
-        default=[0.05],
-        show_default=True,
-        callback=lambda _, __, levels: levels if len(levels) > 1 else levels[0],
-        help="The significance level. May be repeated, except for assess.",
-    ),
+    "alpha": _alpha(0.05),
     "null": choice("--null", Null, "The null distribution."),
     "taper": choice("--taper", Taper, "The family of tapers."),
     "detrend": click.option(
@@ -170,8 +174,9 @@ _ARGUMENTS = {
 
 def arguments_of(analysis: Callable[..., Any], *more: str) -> Decorator:
     """The options for the arguments of an analysis, and for selecting and reading its currents."""
-    taken = {*inspect.signature(analysis).parameters, *more}
-    return _together(*(x for name, x in _ARGUMENTS.items() if name in taken), _selecting, reading)
+    parameters = inspect.signature(analysis).parameters
+    taken, flags = {*parameters, *more}, _ARGUMENTS | {"alpha": _alpha(parameters["alpha"].default)}
+    return _together(*(x for name, x in flags.items() if name in taken), _selecting, reading)
 
 
 def as_typed(options: dict[str, Any]) -> str:

@@ -22,6 +22,7 @@ _ROWS = (
     "clockwise_lower",
     "local_false_alarm_rate",
     "false_alarm_rate",
+    "first_time",
 )
 _WITH_UNITS = ("frequency", "period", "bandwidth", "frequency_low", "frequency_high")
 

@@ -97,3 +97,27 @@ def test_deployments_whose_bins_differ_slightly_are_named_as_such():
     assessment = assess(xr.concat(parts, "time", join="outer"))
     assert "10 and 10.04 are never present together" in assessment.left_out
     assert (assessment["test"].modes_n_channels, assessment["test"].n_samples) == (3, 500)
+
+
+def test_time_on_deck_is_left_out_of_its_own_depth():
+    z = noise(3000, 2)
+    z[:20, 1] += 0.9 + 0.6j
+    assessment = assess(z)
+    assert assessment["spectrum"].n_samples.values.tolist() == [3000, 2980]
+    assert "the first 20 h of depth 20" in assessment.left_out
+    again = repeated(assessment, z)
+    for node in ("test", "spectrum", "instruments"):
+        xr.testing.assert_allclose(assessment[node].to_dataset(), again[node])
+
+
+def test_a_stop_band_is_left_out_of_every_finding():
+    z = noise(3000, 2)
+    smooth = scipy.signal.sosfiltfilt(scipy.signal.butter(6, 2, fs=24, output="sos"), z, axis=0)
+    z = z.copy(data=smooth) + 1e-5 * np.cos(np.pi * 0.7 * np.arange(3000))[:, None]  # at 8.4 cpd
+    assessment = assess(z)
+    assert "filter" in assessment.left_out
+    for top in (assessment["test"].frequency, assessment["ellipses"].frequency_high):
+        assert 1.5 < top.max() < 4
+    assert assessment.propriety.bands().empty
+    assert assessment.propriety.principal_axes().empty
+    xr.testing.assert_allclose(assessment["test"].M, repeated(assessment, z)["test"].M)

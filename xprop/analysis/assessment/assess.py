@@ -35,10 +35,11 @@ def assess(
     qc: bool = True,
     frequency_units: str = "cpd",
 ) -> xr.DataTree:
-    """Find whether a mooring's currents are improper, in which bands, which way and when.
+    """Say what a mooring's flow does: which way at each period and depth, and what to doubt.
 
-    This drops what is empty, chooses the modes and K without looking at the test's outcome, and
-    runs the other analyses with ``robust=True`` and ``tides="auto"``. Dask input is computed.
+    This checks the instruments, and leaves out time on deck and a filter's stop band. It chooses
+    the depths, the modes and K without looking at any test's outcome, and runs the other analyses
+    with ``robust=True`` and ``tides="auto"``. Dask input is computed.
 
     Parameters
     ----------
@@ -60,12 +61,12 @@ def assess(
     Returns
     -------
     xarray.DataTree
-        The results ``test``, ``ellipses``, ``rotary``, and where the record is long enough,
-        ``calibration`` and ``windows``. The ellipses' coordinate ``selected`` marks the bands that
-        the test found, and their ``tide_major``, ``tide_minor`` and ``tide_orientation`` are the
-        tides removed at each depth. The attributes ``choices`` and ``calls`` say what was chosen
-        and why, and repeat it. Several moorings each have such a tree, as a child. `summary`,
-        `bands`, `plot` and `write_report` take the whole.
+        The results ``spectrum``, ``instruments``, ``test``, ``ellipses``, ``rotary``, and where
+        the record is long enough, ``calibration`` and ``windows``. The ellipses' coordinate
+        ``selected`` marks the bands that the test found. The attributes ``choices``, ``notes`` and
+        ``calls`` say what was chosen, changed and doubted, and repeat it. Several moorings each
+        have such a tree, as a child. `summary`, `principal_axes`, `bands`, `plot` and
+        `write_report` take the whole.
 
     Raises
     ------
@@ -81,10 +82,11 @@ def assess(
     --------
     >>> import xprop
     >>> assessment = xprop.simulate.mooring(2000, 2, band=(3, 4)).propriety.assess()
-    >>> assessment.propriety.summary().split(":")[0]
-    'Improper'
+    >>> rows = assessment.propriety.principal_axes()
+    >>> bool(abs(rows.bearing[0] - 60) < 5)
+    True
     >>> list(assessment.children)
-    ['test', 'calibration', 'ellipses', 'rotary']
+    ['test', 'calibration', 'ellipses', 'rotary', 'spectrum', 'instruments']
     """
     options = Options(
         dim,

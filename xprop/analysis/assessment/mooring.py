@@ -14,13 +14,15 @@ from xprop.analysis.assessment.log import Log
 from xprop.analysis.canonical import calibrate, propriety_test
 from xprop.analysis.canonical.significant_bands import band_edges
 from xprop.analysis.ellipses import variance_ellipses
+from xprop.analysis.ellipses.frequency_bands import band_edges as named_edges
 from xprop.analysis.ellipses.frequency_bands import by_edges
-from xprop.analysis.records import leading_modes, windows
+from xprop.analysis.records import check_instruments, leading_modes, windows
 from xprop.analysis.spectra import rotary_spectra
 from xprop.errors import InputError
 from xprop.ingest.coordinates import depth_labels
 from xprop.kernels import ComplexArray, IntArray
 from xprop.kernels.preprocess.gaps import group_records, span
+from xprop.kernels.status import Status
 from xprop.pipeline.apply import Records
 from xprop.pipeline.options import Options
 from xprop.pipeline.outcome import Outcome
@@ -28,6 +30,7 @@ from xprop.pipeline.progress import showing_progress, tracked
 from xprop.wording import counted, listed
 
 _LEAST_SAMPLES = 32
+_CHECKS_ALPHA = 0.01  # a doubt on an instrument is raised less readily than a finding
 _NEGLIGIBLE = 1e-9  # of the variance: such a mode is rounding error
 
 
@@ -60,20 +63,24 @@ class Mooring:
 
     def __init__(self, options: Options, modes: int | None, latitude: float | None, log: Log):
         self.options, self.modes, self.latitude, self.log = options, modes, latitude, log
+        self.limit: float | None = None  # the frequency above which a filter has left nothing
 
     def assess(self, records: Records) -> xr.DataTree:
         """All the nodes, for ``records`` in memory that have no batch dimensions."""
         series, log = records.series, self.log
         z = self._trimmed(_Named("z", records))
+        checks = self._run("instruments", check_instruments, z, {"alpha": _CHECKS_ALPHA}, None)
+        z = self._in_place(z, checks)
+        self._keep_to_pass_band(z, checks)
         tested = self._reduced(self._together(z))
-        extent, p = _extent(tested)
+        extent, p = self._extent(tested)
         K, reason = (
             (self.options.K, "as given") if self.options.K else resolution.choose_K(p, extent)
         )
         log.choices.append(f"K={K} tapers: {reason}.")
 
-        tides = "auto" if series.physical else None
-        spectral = {"K": K, "frequency_step": "auto", "robust": True}
+        tides, band = "auto" if series.physical else None, self.limit and (0, self.limit)
+        spectral = {"K": K, "frequency_step": "auto", "robust": True, "band": band}
         testing = {**spectral, "tides": tides}
         nodes: dict[str, xr.Dataset] = {}
 
@@ -116,7 +123,7 @@ class Mooring:
             for name in tracked(list(steps)):
                 if (node := steps[name]()) is not None:
                     nodes[name] = node
-        return self._tree(nodes, z)
+        return self._tree({**nodes, "instruments": checks}, z)
 
     def _run(
         self,
@@ -124,10 +131,13 @@ class Mooring:
         analysis: Any,
         data: _Named,
         shared: dict[str, Any],
-        place: str = "",
+        place: str | None = "",
         **own: Any,
     ) -> xr.Dataset:
-        """Run the module ``analysis``. Of any ``place`` but the test, only doubts are told."""
+        """Run the module ``analysis``. Of any ``place`` but the test, only doubts are told.
+
+        With None for a place, the assessment acts on the notes instead.
+        """
         dim, channel_dim = data.records.series.dim, self.options.channel_dim or None
         arguments = {"dim": dim, "alpha": self.options.alpha, **shared}
         arguments["frequency_units"] = self.options.frequency_units
@@ -136,16 +146,17 @@ class Mooring:
         outcome: Outcome = analysis.run(data.records, Options(**arguments), **own)
         function = f"xprop.{outcome.result.attrs['xprop_analysis']}"
         self.log.call(target, function, data.name, **arguments, **own)
-        self.log.pass_on(outcome.notes, place, doubts_only=bool(place))
+        if place is not None:
+            self.log.pass_on(outcome.notes, place, doubts_only=bool(place))
         return outcome.result
 
-    def _trimmed(self, z: _Named) -> _Named:
+    def _trimmed(self, z: _Named, depths_too: bool = True) -> _Named:
         """The currents less their empty depths, and their empty start and end."""
         time, channel = z.records.series.dim, z.records.channel_dim
         present, kept = np.isfinite(z.block), {}
         if not present.any():
             raise InputError("The record has no usable data. Check the selection and its flags.")
-        if channel and not (filled := present.any(1)).all():
+        if depths_too and channel and not (filled := present.any(1)).all():
             kept[channel] = _indexer(np.flatnonzero(filled))
             self.log.leave_out(f"Left out the empty {_depths(z, np.flatnonzero(~filled))}.")
         if (times := span(present.any(0))) != slice(0, z.records.n_times):
@@ -153,6 +164,40 @@ class Mooring:
         if kept:
             self.log.call("z", "z.isel", str(kept))
         return z.holding(z.values.isel(kept))
+
+    def _in_place(self, z: _Named, checks: xr.Dataset) -> _Named:
+        """The currents less their times on deck, or on the way down or up."""
+        away = (checks["status"].values & Status.OUT_OF_PLACE.value > 0).ravel()
+        if not away.any():
+            return z
+        series, counts = z.records.series, checks["n_out_of_place"].values.reshape(-1, 2).max(0)
+        ends = [
+            f"the {end} {resolution.duration(count, series.step if series.physical else None)}"
+            for end, count in zip(("first", "last"), counts, strict=True)
+            if count
+        ]
+        where = "" if away.all() else f" of {_depths(z, np.flatnonzero(away))}"
+        self.log.leave_out(
+            f"Left out {listed(ends) or 'all'}{where}: out of place, as on deck or on the way "
+            "down or up."
+        )
+        time, shown = z.values[series.dim], f"z[{series.dim!r}]"
+        inside = f"({shown} >= instruments.first_time) & ({shown} <= instruments.last_time)"
+        self.log.call("z", "z.where", inside)
+        kept = z.values.where((time >= checks["first_time"]) & (time <= checks["last_time"]))
+        return self._trimmed(z.holding(kept), depths_too=False)
+
+    def _keep_to_pass_band(self, z: _Named, checks: xr.Dataset) -> None:
+        """Set the `limit`, if any depth was filtered or interpolated."""
+        filtered = (checks["status"].values & Status.STOP_BAND.value > 0).ravel()
+        if filtered.any():
+            limit = checks["frequency_limit"]
+            self.limit = float(f"{limit.values.ravel()[filtered].min():.3g}")
+            where = "" if filtered.all() else f" of {_depths(z, np.flatnonzero(filtered))}"
+            self.log.leave_out(
+                f"Left out the frequencies above {self.limit:.2g} {self.options.frequency_units}, "
+                f"where the spectrum{where} falls away as a filter or an interpolation makes it."
+            )
 
     def _together(self, z: _Named) -> _Named:
         """The depths for the joint test: not those whose gaps would cost it too many times."""
@@ -176,7 +221,7 @@ class Mooring:
 
     def _reduced(self, z: _Named) -> _Named:
         """What to test: the depths, or as many of their modes as the tapers can test well."""
-        (extent, p), channel = _extent(z), z.records.channel_dim
+        (extent, p), channel = self._extent(z), z.records.channel_dim
         if self.modes and self.modes > p:
             raise InputError(f"{self.modes} modes need as many usable depths, but there are {p}.")
         if not channel:
@@ -202,6 +247,13 @@ class Mooring:
     def _ellipses(self, z: _Named, tides: str | None, test: xr.Dataset) -> xr.Dataset:
         """The usual bands, then those that the test found. Each set has its own q-values."""
         sets: dict[str, Any] = {"ellipses": None}
+        if self.limit:
+            units = self.options.units(z.records)
+            sets["ellipses"] = {
+                name: (float(low), min(float(high), self.limit))
+                for name, (low, high) in named_edges(None, z.records, units, self.latitude).items()
+                if float(low) + 2 * units.per_sample / z.records.n_times < self.limit
+            } or by_edges([(0, self.limit)])
         if found := [[float(f"{x:.6g}") for x in ends] for ends in band_edges(test)]:
             sets["selected"] = by_edges(found)
         parts = [
@@ -221,6 +273,19 @@ class Mooring:
         attrs = {"long_name": "whether the band was selected because the test found it"}
         return joined.assign_coords(selected=("band", selected, attrs))
 
+    def _extent(self, z: _Named) -> tuple[resolution.Extent, int]:
+        """The times and the number of channels that a joint test of ``z`` would use."""
+        series, group = z.records.series, next(group_records(z.block[None], "auto"))
+        if group.n_samples < _LEAST_SAMPLES:
+            raise InputError(
+                f"An assessment needs {_LEAST_SAMPLES} times or more at which the currents are "
+                f"known and vary, but there are {group.n_samples}. Use a longer record."
+            )
+        nyquist = self.options.units(z.records).per_sample / 2
+        stride = max(group.stride, nyquist / (self.limit or nyquist))
+        step = series.step * stride if series.physical else None
+        return resolution.Extent(int(group.n_samples / stride), step, stride), group.channels.size
+
     def _tree(self, nodes: dict[str, xr.Dataset], z: _Named) -> xr.DataTree:
         series, test = z.records.series, nodes["test"].attrs
         times, step = z.values[series.dim].values, series.step if series.physical else None
@@ -239,18 +304,6 @@ class Mooring:
         for node in nodes.values():
             del node.attrs["Conventions"]  # CF allows it only in the root
         return xr.DataTree.from_dict({"/": xr.Dataset(attrs=attrs), **nodes})
-
-
-def _extent(z: _Named) -> tuple[resolution.Extent, int]:
-    """The times and the number of channels that a joint test of ``z`` would use."""
-    series, group = z.records.series, next(group_records(z.block[None], "auto"))
-    if group.n_samples < _LEAST_SAMPLES:
-        raise InputError(
-            f"An assessment needs {_LEAST_SAMPLES} times or more at which the currents are "
-            f"known and vary, but there are {group.n_samples}. Use a longer record."
-        )
-    step = series.step * group.stride if series.physical else None
-    return resolution.Extent(group.n_samples // group.stride, step), group.channels.size
 
 
 def _indexer(positions: IntArray) -> slice | list[int]:

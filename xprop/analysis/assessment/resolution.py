@@ -18,6 +18,7 @@ class Extent:
 
     n_samples: int
     step: float | None  # seconds, if time has a unit
+    stride: float = 1  # steps of the grid to a sample: more after a filter, or with slow sampling
 
     @property
     def tidal_tapers(self) -> int | None:
@@ -57,10 +58,10 @@ def choose_K(p: int, extent: Extent) -> tuple[int, str]:
 
 def choose_window(K: int, extent: Extent, n_times: int) -> int | None:
     """The samples in a window that K tapers suit, if the record is three times as long."""
-    length = max(min(n_times / 8, extent.n_samples / 4), 2 * _SAMPLES_PER_TAPER * K)
+    length = max(min(n_times / extent.stride / 8, extent.n_samples / 4), 2 * _SAMPLES_PER_TAPER * K)
     if extent.step is not None and extent.tidal_tapers is not None:
         length = max(length, (K + 1) / _WIDEST * DAY / extent.step)
-    return 2 * round(length / 2) if 3 * length <= extent.n_samples else None
+    return 2 * round(length * extent.stride / 2) if 3 * length <= extent.n_samples else None
 
 
 def duration(n_samples: int, step: float | None) -> str:

@@ -77,8 +77,9 @@ def propriety_test(
         What is subtracted from each channel first.
     tides : "auto" or sequence of str or float, optional
         Lines to remove: constituents such as ``"M2"``, or frequencies in `frequency_units`.
-        ``"auto"`` removes the constituents that the record resolves and holds, aliased or not. Name
-        the lines even if another tool has removed them, or the test will reject at each.
+        ``"auto"`` removes the whole steady tide, aliased or not. Lines that the record cannot tell
+        apart are reported as one, and can be named so: ``"S2+K2"``. Name the lines even if
+        another tool has removed them, or the test will reject at each.
     robust : bool
         Whether to prewhiten, even out storms, and divide M by the ``inflation`` that any uneven
         variance still causes. Use it on real records.
@@ -108,9 +109,10 @@ def propriety_test(
         ``canonical_coherency``, ``coherence_spread`` and ``total_coherence``, all dimensionless.
         Per record: ``p_value_overall``, ``critical_value``, ``critical_coherency``, ``bandwidth``
         (in `frequency_units`), ``n_channels``, ``n_samples``, ``channel_used`` and ``status``. With
-        `tides`: ``tide_removed``, and the ellipses ``tide_major``, ``tide_minor`` (m s-1) and
-        ``tide_orientation`` (degrees). Without `robust`, a red spectrum raises false alarms within
-        1.5 bandwidths of zero, so that ``red_edge`` then stays out of ``p_value_overall``.
+        `tides`: ``tide_removed``, ``tide_group``, and the ellipses ``tide_major``, ``tide_minor``,
+        ``tide_major_error`` (m s-1), ``tide_orientation`` and ``tide_orientation_error`` (degrees;
+        90 if the line has no direction). Without `robust`, a red spectrum raises false alarms
+        within 1.5 bandwidths of zero, so that ``red_edge`` then stays out of ``p_value_overall``.
 
     Raises
     ------

@@ -18,7 +18,7 @@ from xprop.pipeline.groups import (
     USAGE,
     usable_groups,
 )
-from xprop.pipeline.tides import tide_outputs
+from xprop.pipeline.tides import tide_outputs, write_removed
 
 
 def outputs(x: Series, y: Series, plan: Plan, units: FrequencyUnits) -> dict[str, Output]:
@@ -99,8 +99,7 @@ class PairKernel:
         out["p_value_overall"][...] = found.p_value_overall
         out["method_used"][...] = found.method
         out["n_samples"][...] = np.sum(used & np.isfinite(pair).all(0))
-        if removed.size:
-            out["tide_removed"][...] = removed
+        write_removed(out, ..., removed, used, smoothing.plan)
         return found.findings
 
     def _write(

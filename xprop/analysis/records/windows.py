@@ -10,6 +10,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from xprop.errors import InputError, warn_combined
 from xprop.ingest import marks
 from xprop.ingest.currents import Series
+from xprop.ingest.depth_jumps import OUT_OF_PLACE
 from xprop.ingest.time.grid import Grid, impose_interval
 from xprop.ingest.units import format_duration, interval_seconds
 from xprop.pipeline.reading import Data, read_currents
@@ -98,6 +99,8 @@ def run(series: Series, length: Any, step: Any = None) -> xr.DataArray:
         time: _elapsed(series, size),
     }
     cut = _cut(values.variable, time, starts, size, stride)
+    if (away := values.coords.variables.get(OUT_OF_PLACE)) is not None:
+        coords[OUT_OF_PLACE] = _cut(away, time, starts, size, stride)
     along_time = [name for name, x in values.coords.items() if time in x.dims]
     result = xr.Dataset({"<windows>": cut}, values.drop_vars(along_time).coords)["<windows>"]
     return result.assign_coords(coords).rename(values.name)

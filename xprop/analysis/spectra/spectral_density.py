@@ -18,7 +18,7 @@ from xprop.pipeline.groups import (
     supports,
     usable_groups,
 )
-from xprop.pipeline.tides import tide_outputs
+from xprop.pipeline.tides import tide_outputs, write_removed
 
 
 def density_units(records: Records, units: FrequencyUnits) -> str:
@@ -43,8 +43,7 @@ def estimators(
         half_width = half_bandwidth(plan.taper, group.n_samples, plan.K)
         out["bandwidth"][group.records] = 2 * half_width * per_sample
         estimator = DensityEstimator(group.take(z), group.used, plan)
-        if plan.lines:
-            out["tide_removed"][group.records] = estimator.removed
+        write_removed(out, group.records, estimator.removed, group.used, plan)
         yield group, estimator
 
 
