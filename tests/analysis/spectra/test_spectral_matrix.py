@@ -89,7 +89,7 @@ def test_gaps_beside_a_line_leave_the_coherence(line, size):
 
 
 def test_robust_and_tides_mean_what_they_do_for_the_rotary_spectra():
-    z = o.label(o.with_tides(np.random.default_rng(0), o.red(np.random.default_rng(1), 1000, 2)))
+    z = o.label(o.with_tides(np.random.default_rng(0), o.red(np.random.default_rng(1), 1000, 1)))
     options = {"K": 12, "robust": True, "tides": "auto"}
     matrix, rotary = spectral_matrix(z, **options), z.propriety.rotary(**options)
     assert matrix.tide_removed.sel(constituent="M2")

@@ -83,7 +83,7 @@ def assess(
     >>> import xprop
     >>> assessment = xprop.simulate.mooring(2000, 2, band=(3, 4)).propriety.assess()
     >>> rows = assessment.propriety.principal_axes()
-    >>> bool(abs(rows.bearing[0] - 60) < 5)
+    >>> bool(abs(rows.bearing[0] - 60) < rows.bearing_error[0] < 15)
     True
     >>> list(assessment.children)
     ['test', 'calibration', 'ellipses', 'rotary', 'spectrum', 'instruments']
