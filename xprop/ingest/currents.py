@@ -15,7 +15,7 @@ from xprop.ingest.declination import Declination, check_declination, turn_to_tru
 from xprop.ingest.depth_jumps import OUT_OF_PLACE, check_depths
 from xprop.ingest.find_velocity import Source
 from xprop.ingest.qc_flags import Flag, find_flags, ignored_flags, is_flag
-from xprop.ingest.time.decode import find_time, read_timestamps, refuse_false_gaps, states_offset
+from xprop.ingest.time.decode import find_time, read_timestamps, refuse_false_gaps
 from xprop.ingest.time.grid import Grid, fit_grid, impose_interval
 from xprop.ingest.time.recognise import may_be_time
 from xprop.ingest.time.resample import average, interval_grid, resample_seconds
@@ -204,9 +204,7 @@ def _read(
     numbers = long_format.series_numbers(columns) if columns else None
     time_notes: list[str] = []
     if zone is not None:
-        if clock is not None and states_offset(rest.variables[time_name]):
-            clock = replace(clock, zone=datetime.UTC)
-        clock, time_notes = to_utc(clock, zone, numbers)
+        clock, time_notes = to_utc(clock, zone, numbers, rest.variables.get(time_name))
     with _naming_clock_changes(clock, numbers):
         if mean_over is not None:
             grid = interval_grid(clock, mean_over, columns, long_format.barometer(rest, row_dim))

@@ -189,12 +189,6 @@ def read_timestamps(
         ) from None
 
 
-def states_offset(variable: xr.Variable) -> bool:
-    """Whether its epoch has an offset from UTC, which decoding applies. Zero is often a default."""
-    units = str(variable.attrs.get("units", variable.encoding.get("units")))
-    return bool(re.search(r" since .*\d:\d[\d.]* ?[-+][0:]*[1-9][\d:]*$", units.strip()))
-
-
 def refuse_false_gaps(
     name: Hashable, variable: xr.Variable, clock: Timestamps, step: float
 ) -> None:

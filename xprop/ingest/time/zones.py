@@ -8,6 +8,7 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from xprop.errors import InputError
 from xprop.ingest.time.timestamps import Timestamps
@@ -18,6 +19,8 @@ Zone: TypeAlias = str | datetime.tzinfo | None
 # One zone for each of the common rules by which clocks change. All do so on a weekend night.
 _RULES = ("Europe/London", "Europe/Paris", "Europe/Athens", "America/New_York", "America/Santiago",
           "America/Sao_Paulo", "Australia/Sydney", "Pacific/Auckland")  # fmt: skip
+# Decoding has applied an offset in the epoch. One of zero is too often a default to be believed.
+_EPOCH_OFFSET = re.compile(r" since .*\d:\d[\d.]* ?[-+][0:]*[1-9][\d:]* *$")
 _HOUR = np.timedelta64(3600, "s")
 
 
@@ -38,11 +41,21 @@ def find_zone(timezone: Any) -> datetime.tzinfo | None:
 
 
 def to_utc(
-    clock: Timestamps | None, zone: datetime.tzinfo, series: np.ndarray | None
+    clock: Timestamps | None,
+    zone: datetime.tzinfo,
+    series: np.ndarray | None,
+    source: xr.Variable | None,
 ) -> tuple[Timestamps, list[str]]:
-    """Civil stamps as UTC, and a note on those left out. `series` numbers each row's series."""
-    if clock is None or clock.stamps.dtype.kind != "M" or clock.zone is not None:
-        cause = "state their own zone" if clock and clock.zone else "are no such dates"
+    """Civil stamps as UTC, and a note on those left out.
+
+    `series` numbers each row's series, and `source` is the variable that the stamps came from.
+    """
+    units = (
+        str(source.attrs.get("units", source.encoding.get("units"))) if source is not None else ""
+    )
+    stated = (clock and clock.zone) or _EPOCH_OFFSET.search(units)
+    if clock is None or clock.stamps.dtype.kind != "M" or stated:
+        cause = "state their own zone" if stated else "are no such dates"
         raise InputError(
             f"A time zone applies to dates of the ordinary calendar that state none, but the times "
             f"{cause}. Leave {option('timezone')} out."
