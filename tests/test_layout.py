@@ -22,7 +22,7 @@ ROWS = [
     {"kernels"},
     {"nulls"},
     {"errors"},
-    {"wording"},
+    {"wording", "version"},
 ]
 ROW = {place: i for i, row in enumerate(ROWS) for place in row}
 ANALYSES = [x for x in xprop.__all__ if ".analysis." in getattr(vars(xprop)[x], "__module__", "")]

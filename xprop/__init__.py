@@ -27,6 +27,7 @@ from xprop.report.plot import plot
 from xprop.report.principal_axes import principal_axes
 from xprop.report.summary import summary
 from xprop.report.write_report import write_report
+from xprop.version import __version__ as __version__
 
 __all__ = [
     "DataWarning",

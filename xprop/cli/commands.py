@@ -29,6 +29,7 @@ from xprop.io.open import open_currents
 from xprop.report.formatting import encodable
 from xprop.report.result import Criterion
 from xprop.report.summary import summary
+from xprop.version import __version__
 
 # Arguments that go straight to the analysis: `read_file` knows only the test's, and its defaults.
 _OWN = ("bands", "latitude", "modes", "shifts", "reference", "alpha")
@@ -71,7 +72,7 @@ def _report(
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"]})
-@click.version_option(package_name="xprop")
+@click.version_option(__version__)
 def main() -> None:
     """Test ocean currents for propriety. Start with: xpropriety assess FILE."""
 

@@ -5,7 +5,6 @@ import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import fields
 from functools import cache
-from importlib.metadata import version
 from numbers import Real
 from typing import Any
 
@@ -23,6 +22,7 @@ from xprop.pipeline.cf_coordinates import inherited_attributes
 from xprop.pipeline.notes import notes_or_refusal
 from xprop.pipeline.options import Alpha, Options
 from xprop.pipeline.outcome import Note, Outcome
+from xprop.version import __version__
 
 FORMAT = 1
 CHANDNA_WALDEN = (
@@ -100,7 +100,7 @@ def finalise_result(
         **axes,
         "Conventions": "CF-1.11",
         "title": f"Result of xprop.{kind}",
-        "history": f"xprop {_version()}: {kind}",
+        "history": f"xprop {__version__}: {kind}",
         "references": references,
         "xprop_analysis": kind,
         "xprop_format": FORMAT,
@@ -146,11 +146,6 @@ def _inherited(taken: set[str], inputs: Sequence[Records]) -> dict[Any, xr.Varia
             copy = xr.Variable(coord.dims, coord.data.copy(), attrs)
             coords[f"{name}_input" if name in taken else name] = copy
     return coords
-
-
-@cache
-def _version() -> str:
-    return version("xprop")
 
 
 @cache

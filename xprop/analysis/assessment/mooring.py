@@ -208,7 +208,11 @@ class Mooring:
         if kept.size in (0, z.records.p):
             return z
         labels, lost = depth_labels(z.values, channel), np.delete(np.arange(len(usable)), kept)
-        cause = "they are constant, or their gaps would cost it too many times"
+        varying = usable[usable.any(-1)]
+        cost = 1 - varying.all(0).sum() / usable[kept].all(0).sum()
+        cause = (
+            f"gaps there would cost it {cost:.0%} of its times" if cost else "nothing varies there"
+        )
         if labels.dtype.kind in "fiu" and (pair := coverage.redeployed(labels.values, usable)).size:
             cause = (
                 f"{pair[0]:g} and {pair[1]:g} are never present together, as when deployments "
