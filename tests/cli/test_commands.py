@@ -65,6 +65,8 @@ def test_info():
         ("assess", xprop.assess),
         ("ellipses", xprop.variance_ellipses),
         ("rotary", xprop.rotary_spectra),
+        ("check", xprop.check_instruments),
+        ("compare", xprop.compare_ellipses),
     ],
 )
 def test_every_argument_has_an_option(command, function):
@@ -242,7 +244,7 @@ def test_a_failure_leaves_the_old_output(monkeypatch):
         ("test in.nc -o out.xlsx", ".nc or .csv"),
         ("assess in.nc -o out.csv", ".html or .nc"),
         ("test in.nc -o absent/out.nc", "Cannot write"),
-        ("test in.nc --depths 15", "none of 10.1, 20, 30, 40"),
+        ("test in.nc --depths 15", "none of 10.1, 20, 30 and 40"),
         ("test in.nc --depths deep", "numbers or ranges"),
         ("test in.nc --start 01/03/2021", "dates such as"),
         ("test in.nc --start 2022", "runs from 2021-03-01"),
@@ -270,3 +272,57 @@ def test_batch_on_a_running_scheduler(threads):
     assert run(f"{command} 20").stdout.startswith("1 done")
     expected = MOORING.sel(depth=[20]).propriety.test().p_value_overall
     assert pd.read_csv("out/summary.csv").p_value_overall[0] == pytest.approx(float(expected))
+
+
+def test_check_names_time_on_deck_and_judges_clocks_at_its_own_level():
+    on_deck = xprop.simulate.mooring(1500, 2, coherency=0)
+    on_deck["u"][:12] += 1.2
+    on_deck.to_netcdf("in.nc")
+    assert "the first 12 h" in " ".join(run("check in.nc -o out.nc --plot a.png").stdout.split())
+    assert xr.load_dataset("out.nc").alpha == 0.01
+    run("check in.nc --alpha 0.05 -o out.nc")
+    assert xr.load_dataset("out.nc").alpha == 0.05
+    run("check in.nc -o out.csv")
+    assert pd.read_csv("out.csv").first_time.nunique() == 1
+
+
+def test_compare_finds_the_turn_that_a_declination_makes():
+    mooring = xprop.simulate.mooring(2000, 1, band=(2, 6), coherency=0.8)
+    mooring.to_netcdf("in.nc")
+    turned = xprop.currents(mooring) * np.exp(-1j * np.radians(20))
+    mooring.assign(
+        u=mooring.u.copy(data=turned.real), v=mooring.v.copy(data=turned.imag)
+    ).to_netcdf("other.nc")
+    run("compare in.nc other.nc --bands a=2:6 -o out.csv --plot out.png")
+    assert pd.read_csv("out.csv")["bearing_difference (degree)"].item() == pytest.approx(20)
+    assert "would change the input" in refusal("compare in.nc other.nc -o other.nc")
+    bearings = []
+    for source in ("other.nc", "in.nc --declination 20"):
+        run(f"ellipses {source} --bands a=2:6 -o out.nc")
+        bearings.append(xr.load_dataset("out.nc").bearing.item())
+    assert bearings[0] == pytest.approx(bearings[1])
+
+
+def test_the_spectrum_prints_its_axes_against_the_reference():
+    xprop.simulate.mooring(2000, 1, band=(2, 6), coherency=0.8).to_netcdf("in.nc")
+    assert " along " in run("ellipses in.nc --spectrum --reference 240").stdout
+    assert " across " in run("ellipses in.nc --spectrum --reference 150").stdout
+    assert "not both" in run("ellipses in.nc --spectrum --bands a=2:6", status=2).stderr
+
+
+def test_info_takes_the_flags_that_it_advises():
+    assert "every 2 h" in run("info in.nc --resample 2h").stdout
+    assert "2021-02-28 15:00" in run("info in.nc --timezone Asia/Tokyo").stdout
+
+
+@pytest.mark.parametrize("command", ["assess", "test", "calibrate", "ellipses", "rotary", "check"])
+def test_advice_names_only_the_flags_of_its_command(command):
+    stormy = MOORING * np.where(np.arange(300) % 150 < 20, 8, 1)[:, None]
+    stormy.assign_attrs(MOORING.attrs).to_netcdf("stormy.nc")
+    MOORING.isel(time=slice(9)).to_netcdf("short.nc")
+    MOORING.isel(time=np.r_[:200, 199:300]).to_netcdf("repeated.nc")
+    known = set(re.findall(r"--[\w-]+", run(f"{command} --help").stdout))
+    for name in ("stormy.nc", "short.nc", "repeated.nc"):
+        said = CliRunner().invoke(commands.main, [command, name]).output.partition("To repeat")[0]
+        assert set(re.findall(r"--[A-Za-z][\w-]*", said)) <= known, said
+        assert not re.search(r"\b[a-z_]{2,}=|xprop\.\w+\(|\.propriety", said), said
