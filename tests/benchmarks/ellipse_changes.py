@@ -18,7 +18,7 @@ import oceans as o
 from known_ellipses import stretched
 
 import xprop
-from xprop.analysis.ellipses.compare_ellipses import compare_ellipses
+from xprop import compare_ellipses
 
 RECORDS = int(sys.argv[1]) if len(sys.argv) > 1 else 1000
 WORD = sys.argv[2] if len(sys.argv) > 2 else ""
@@ -142,7 +142,8 @@ def power():
 
 def made_proper(name, z, bands):
     """Shifting every frequency keeps the storms, seasons and gaps, but leaves no direction."""
-    size = np.linspace(0.002, 0.02, RECORDS // 10)  # cycles a sample
+    # In cycles a sample. A smaller shift would let K1 and O1 beat slowly, which is a true change.
+    size = np.linspace(0.004, 0.02, RECORDS // 10)
     shift = xr.DataArray(size * (-1) ** np.arange(size.size), dims="copy")
     count = xr.DataArray(np.arange(z.time.size), dims="time")
     z = stretched((z - z.mean("time")) * np.exp(2j * np.pi * shift * count), 0.5, 30)

@@ -9,7 +9,7 @@ import xarray as xr
 from known_ellipses import stretched
 
 import xprop
-from xprop.analysis.ellipses.compare_ellipses import compare_ellipses as compare
+from xprop import compare_ellipses as compare
 
 BAND = {"a": (2, 2 + 130 * 24 / 1000)}  # 130 Fourier frequencies of 1,000 hours
 MEASURES = ("bearing_difference", "anisotropy_difference", "variance_ratio")
@@ -196,3 +196,11 @@ def test_the_summary_and_the_figure_show_the_turn():
     first, other = axes[0].collections[-2:]
     np.testing.assert_allclose(first.get_angles(), 30, atol=10)
     np.testing.assert_allclose((first.get_angles() - other.get_angles()) % 180, 20)
+
+
+def test_a_tree_is_compared_with_one_record_or_node_by_node():
+    moorings = {name: mooring(i, p=1).to_dataset(name="z") for i, name in enumerate("ab")}
+    tree = xr.DataTree.from_dict(moorings)
+    with_one, with_each = (tree.propriety.compare(x, bands=BAND) for x in (moorings["a"], tree))
+    assert with_one["b"].p_value < 0.999 < with_one["a"].p_value
+    assert with_each["b"].p_value > 0.999

@@ -175,7 +175,7 @@ def run(
         if notes:
             told.append(f"In {NAMES[name]}: {' '.join(dict.fromkeys(map(words, notes)))}")
         del variables[f"n_channels_{name}"], variables[f"channel_used_{name}"]
-    told += _not_compared(variables, coords["band"].values)
+    told += _not_compared(variables, coords)
 
     wanted = ("bearing_difference", "anisotropy_difference", "variance_ratio", "p_value", "q_value")
     draft = Draft({x: variables[x] for x in wanted} | variables, {**axes, **coords, **label})
@@ -231,12 +231,14 @@ def _own_outputs(plan: Plan) -> dict[str, Output]:
     return USAGE | tide_outputs(plan)
 
 
-def _not_compared(variables: dict[str, xr.Variable], bands: np.ndarray) -> list[str]:
+def _not_compared(variables: dict[str, xr.Variable], coords: dict[str, xr.Variable]) -> list[str]:
     """A sentence on the bands in which two usable records in memory could not be compared."""
     if variables["variance_ratio"].chunks is not None:
         return []
     usable = (variables["n_samples_data"] > 0) & (variables["n_samples_other"] > 0)
-    lost = (variables["variance_ratio"].isnull() & usable).values.reshape(-1, bands.size).any(0)
+    bands, exists = coords["band"].values, coords["frequency_low"].notnull()
+    lost = (variables["variance_ratio"].isnull() & usable & exists).values
+    lost = lost.reshape(-1, bands.size).any(0)
     text = (
         f"What is left of a record is too short or too coarse for {listed(bands[lost])}. The "
         "differences are NaN there."

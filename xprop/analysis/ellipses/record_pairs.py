@@ -110,9 +110,23 @@ def match_depths(first: Records, second: Records) -> tuple[Records, Records, lis
 
 
 def other_depth(first: Records, second: Records) -> dict[str, xr.Variable]:
-    """A coordinate that keeps the second's label, where two single depths were matched."""
-    label = _labels(second) if first.p == second.p == 1 else None
-    return {} if label is None else {"depth_other": xr.Variable((), label.values[0], label.attrs)}
+    """A coordinate that keeps the second's label, where two unlike single depths are matched."""
+    a, b = _labels(first), _labels(second)
+    if b is None or max(first.p, second.p) > 1:
+        return {}
+    label = b.variable.to_base_variable()[0]
+    same = a is not None and not (a.chunks or b.chunks) and a.item() == b.item()
+    return (
+        {}
+        if same
+        else {
+            "depth_other": xr.Variable(
+                (),
+                label.data,
+                {"long_name": "depth of the other record", "units": units_of(label) or "1"},
+            )
+        }
+    )
 
 
 def later_by(first: Records, second: Records) -> float:
