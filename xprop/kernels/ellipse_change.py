@@ -31,9 +31,9 @@ def p_value_steady(
     present = (power > 0) & (count > 0) & np.isfinite(relation) & (independent > 0)[..., None]
     count, width = np.where(present, count, 0.0), np.where(present.any(-1), independent, 0)
     share = np.nan_to_num(count / count.sum(-1, keepdims=True))
-    means = (np.where(present, x / count, 0) for x in (power, relation))
+    power, relation = (np.where(present, x / count, 0) for x in (power, relation))
     weight = share * width[..., None]
-    sums, weight = (weight * _departures(*means, share)).sum(-2), weight.sum(-2)
+    sums, weight = (weight * _departures(power, relation, share)).sum(-2), weight.sum(-2)
 
     j, m = np.arange(1, max(_TRIES.values()) + 1), np.array(list(_TRIES))
     waves = cosines(weight, j.size + 1)[..., 1:, :]
@@ -61,7 +61,7 @@ def _departures(power: FloatArray, relation: ComplexArray, share: FloatArray) ->
     """
 
     def mean(x: np.ndarray) -> np.ndarray:
-        return (share * np.nan_to_num(x)).sum(-1, keepdims=True)
+        return np.vecdot(share, x)[..., None]
 
     power, relation = power.astype(float), relation.astype(complex)
     line = np.abs(mean(relation)) > _LINE * mean(power)

@@ -32,14 +32,16 @@ class _Record(NamedTuple):
 
     energy: FloatArray  # of |y|²
     relation: ComplexArray  # of y²
-    count: IntArray  # [..., 1], of its own cosines that have weight
+    n_cosines: IntArray  # [..., 1], how many of its own have weight
     weight: FloatArray  # of each of its own cosines
     independent: FloatArray  # [..., 1]
 
     def variance(self, terms: np.ndarray) -> FloatArray:
         """The variance ``[..., 1]`` of a mean over the whole record."""
         own = squared(terms[..., 1 : 1 + self.weight.shape[-1]])
-        return np.where(self.count < _LEAST_COSINES, np.nan, np.vecdot(self.weight, own)[..., None])
+        return np.where(
+            self.n_cosines < _LEAST_COSINES, np.nan, np.vecdot(self.weight, own)[..., None]
+        )
 
     def shared(self, terms: np.ndarray) -> np.ndarray:
         """The cosines of the shared time."""
@@ -51,20 +53,23 @@ class _Pair(NamedTuple):
 
     records: list[_Record]
     overlap: FloatArray  # [2]: the part of each record that lies in the shared time
-    count: IntArray
+    n_cosines: IntArray
     weight: FloatArray
 
     def variance(self, terms: Sequence[np.ndarray]) -> tuple[FloatArray, FloatArray]:
         """That ``[..., 1]`` of a difference, and its degrees of freedom (Satterthwaite 1946)."""
         # A brief overlap cannot show what cancels, and counts as separate time.
-        paired, (first, second) = self.count >= _LEAST_COSINES, self.records
+        paired, (first, second) = self.n_cosines >= _LEAST_COSINES, self.records
         between = squared(second.shared(terms[1]) - first.shared(terms[0]))
         parts = [
             (1 - paired * self.overlap[0]) * first.variance(terms[0]),
             (1 - paired * self.overlap[1]) * second.variance(terms[1]),
             np.where(paired, np.vecdot(self.weight, between)[..., None] + _ROUNDING_NOISE, 0),
         ]
-        counts, total = np.maximum([first.count, second.count, self.count], 1), np.sum(parts, 0)
+        counts, total = (
+            np.maximum([first.n_cosines, second.n_cosines, self.n_cosines], 1),
+            np.sum(parts, 0),
+        )
         return total + _ROUNDING_NOISE, 1 / np.sum((parts / total) ** 2 / counts, 0)
 
 

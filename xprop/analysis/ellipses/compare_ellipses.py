@@ -92,7 +92,7 @@ def compare_ellipses(
         from −90 to 90 degrees), ``anisotropy_difference`` and ``variance_ratio`` (`other` over
         `data`), each with ``…_lower`` and ``…_upper``; ``p_value`` of the same shape and
         direction, whatever the size; and ``q_value``. The limits of the bearing may pass ±90, and
-        are −90 and 90 where an ellipse is too round to have one. Limits and p-values are NaN where
+        are −90 and 90 where either record shows no direction. Limits and p-values are NaN where
         a band holds too few cycles. Each record's own ``bearing``, ``bearing_error``,
         ``anisotropy``, ``major`` and ``minor`` (m s-1), ``n_samples``, ``status`` and
         ``tide_removed`` end in ``_data`` or ``_other``. ``status`` holds the flags of both.
@@ -164,7 +164,7 @@ def run(
         starts=(0, record_pairs.later_by(first, second)),
         steps=np.array([1, second.series.step / first.series.step]),
     )
-    variables, axes = map_records(kernel, [*pair, limits], outputs, axes, cost=8)
+    variables, new_axes = map_records(kernel, [*pair, limits], outputs, axes, cost=8)
     variables["q_value"] = q_values_of(variables["p_value"], channel_dim)
 
     told = [*doubts, *unmatched, *cut]
@@ -178,7 +178,7 @@ def run(
     told += _not_compared(variables, coords)
 
     wanted = ("bearing_difference", "anisotropy_difference", "variance_ratio", "p_value", "q_value")
-    draft = Draft({x: variables[x] for x in wanted} | variables, {**axes, **coords, **label})
+    draft = Draft({x: variables[x] for x in wanted} | variables, {**new_axes, **coords, **label})
     silent = [replace(x, series=replace(x.series, notes=())) for x in pair]
     result, _ = metadata.finalise_result(
         draft, silent, compare_ellipses, options.resolved(plans[0]), _REFERENCES
@@ -277,7 +277,7 @@ def _compare_block(
                     out[f"{key}_{name}"][records[part.records]] = values
 
         for parts in product(*filtered):
-            both, *rows = np.intersect1d(*(x.records for x in parts), return_indices=True)
+            both, *rows = np.intersect1d(parts[0].records, parts[1].records, return_indices=True)
             if not both.size:
                 continue
             spacing = np.array([np.median(np.diff(t)) for t in times])

@@ -17,7 +17,7 @@ from xprop.ingest.units import units_of
 from xprop.kernels import BoolArray, FloatArray
 from xprop.pipeline.apply import Records
 from xprop.pipeline.options import Options
-from xprop.wording import counted, listed, option
+from xprop.wording import counted, either, listed, option
 
 NAMES = {"data": "the first record", "other": "the other record"}  # by the argument that gives it
 _METRES = {"meter", "meters", "metre", "metres"}
@@ -92,7 +92,7 @@ def match_depths(first: Records, second: Records) -> tuple[Records, Records, lis
         told = ["The depths are not labelled in both records, and were matched in order."]
     else:
         positions, told = _common_labels(a, b), []
-        for name, x, kept in zip(NAMES.values(), labels, positions, strict=True):
+        for name, x, kept in zip(NAMES.values(), (a, b), positions, strict=True):
             if (left := np.delete(x.values, kept)).size and min(first.p, second.p) > 1:
                 told.append(
                     f"Left out {counted(left.size, 'depth')} that only {name} has: {_show(left)}."
@@ -203,7 +203,10 @@ def _common_labels(a: xr.DataArray, b: xr.DataArray) -> tuple[np.ndarray, ...]:
     numbers = x.dtype.kind in "fiu" and y.dtype.kind in "fiu"
     same = np.isclose(x, y, _SAME_LABEL, 0) if numbers else x.astype(object) == y.astype(object)
     have = f"the first has {_described(a)}, and the other {_described(b)}"
-    way = "Select one depth of each, or give both the same depths, as with .sel or .interp."
+    way = either(
+        "Select one depth of each, or give both the same depths, as with .sel or .interp.",
+        "Give both files the same depths, or one depth each.",
+    )
     units = {
         "m" if x.lower() in _METRES else x.lower()
         for x in map(units_of, (a.variable, b.variable))

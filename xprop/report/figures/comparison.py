@@ -7,7 +7,17 @@ from matplotlib.collections import EllipseCollection
 
 from xprop.analysis.ellipses.record_pairs import NAMES
 from xprop.kernels import IntArray
-from xprop.report.figures.canvas import BLUE, GREY, SAND, VERMILION, Canvas, blank, shades, text
+from xprop.report.figures.canvas import (
+    BLUE,
+    GREY,
+    SAND,
+    VERMILION,
+    Canvas,
+    Style,
+    blank,
+    shades,
+    text,
+)
 from xprop.report.figures.ellipses import record_names
 from xprop.report.formatting import north, percent
 from xprop.report.result import Result
@@ -42,7 +52,7 @@ def comparison(canvas: Canvas) -> None:
     for ax, name in zip(panels[1:], _DIFFERENCES, strict=True):
         _intervals(ax, result, name, rows, names)
     headings = [text(x, 20).replace(" to ", "–") for x in bands]
-    slant = {"rotation": 40, "ha": "right"} if bands.size > 5 else {}
+    slant: Style = {"rotation": 40, "ha": "right"} if bands.size > 5 else {}
     for ax in panels:
         ax.set_xlim(-0.5, bands.size - 0.5)
         ax.set_xticks(range(bands.size), headings, size="small", **slant)
@@ -67,9 +77,10 @@ def _overlay(ax: Axes, result: Result, rows: IntArray, size: float) -> None:
     for i, (whose, colour, style) in enumerate(
         zip(NAMES.values(), (BLUE, VERMILION), ("-", "--"), strict=True)
     ):
-        lengths = (scale * x[i][compared] for x in (major, minor))
+        widths, heights = (scale * x[i][compared] for x in (major, minor))
         ellipses = EllipseCollection(
-            *lengths,
+            widths,
+            heights,
             90 - bearing[i][compared],
             units="x",
             offsets=np.c_[band, row],

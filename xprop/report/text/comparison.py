@@ -44,7 +44,7 @@ def comparison(result: Result) -> Findings:
         table = f"{record.size:,} of {known.sum():,} rows, preferring those that differ:\n{table}"
     key = (
         f"Bearings are those of the first record and the other, clockwise from "
-        f"{formatting.north(result)}, or none if the ellipse is too round. The turn (clockwise) "
+        f"{formatting.north(result)}, or none where no direction shows. The turn (clockwise) "
         "and the anisotropy are the other's less the first's, and the variance is their ratio. "
         f"Size plays no part in q. Each interval is {percent(1 - alpha)}, with no allowance for "
         f"the others. {band_key(result)}"
