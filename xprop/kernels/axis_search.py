@@ -2,7 +2,8 @@
 
 The depths of a layer are added before they are scored, band by band, so the score Z of a proper
 flow is standard normal however the depths are correlated. A box, which is a run of n bands in one
-layer, has the score ΣZ/√n. The best box is taken, then the best of what is left, and so on.
+layer, has the score ΣZ/√n, or less if storms tie its bands together.
+The best box is taken, then the best of what is left, and so on.
 """
 
 from collections.abc import Iterator
@@ -100,13 +101,13 @@ class Search:
         self._depths, bands = cells.variance.shape
         cuts = np.linspace(0, self._depths, min(self._depths, _MOST_CUTS) + 1).astype(np.intp)
         top, bottom = (cuts[x] for x in np.triu_indices(cuts.size, 1))
-        scores = _layer_scores(cells, top, bottom)
+        scores, shared = _layer_scores(cells, top, bottom)
         tested = np.isfinite(scores)
         low, high = np.triu_indices(bands + 1, 1)
         total, count = (_between(x.T, low, high) for x in (np.nan_to_num(scores), 1.0 * tested))
         run, layer = np.nonzero(tested.T[low] & tested.T[high - 1])
         self._boxes = np.stack([top[layer], bottom[layer], low[run], high[run]])
-        self._scores = total[run, layer] / np.sqrt(count[run, layer])
+        self._scores = (total / np.sqrt(count + shared[low, high - 1].clip(0)))[run, layer]
         self._squares = squared(self._scores)
         self._whole = self._boxes[1] - self._boxes[0] == self._depths
         self._bands, self._steps = int(tested.any(0).sum()), _layer_steps(cells, cuts)
@@ -209,8 +210,12 @@ def _between(values: np.ndarray, start: IntArray, stop: IntArray) -> np.ndarray:
     return total[stop] - total[start]
 
 
-def _layer_scores(cells: Cells, top: IntArray, bottom: IntArray) -> ComplexArray:
-    """The scores ``[layer, band]``, with every observation in a layer counting alike."""
+def _layer_scores(cells: Cells, top: IntArray, bottom: IntArray) -> tuple[ComplexArray, FloatArray]:
+    """The scores ``[layer, band]``, with every observation in a layer counting alike.
+
+    A storm moves the scores of many bands together, and their cosines too. So the second result
+    sums the correlations of those between different bands, as ``[first, last, layer]``.
+    """
     observations, relation = (
         _between(x, top, bottom) for x in (cells.observations, cells.relation)
     )
@@ -221,7 +226,14 @@ def _layer_scores(cells: Cells, top: IntArray, bottom: IntArray) -> ComplexArray
         _between(weight * x, top, bottom) for x in (1, cells.independent, cells.lines)
     )
     blocks = np.count_nonzero(observations, -1)[:, None]
-    return ellipses.score(terms, independent / total, lines / total, blocks - 1)
+    scores = ellipses.score(terms, independent / total, lines / total, blocks - 1)
+
+    scatter = np.ascontiguousarray(terms[..., 1:]).view(float)
+    scatter /= np.sqrt(np.vecdot(scatter, scatter))[..., None]
+    scatter[np.isnan(scores)] = 0
+    correlation = np.triu(scatter @ scatter.mT, 1).transpose(1, 2, 0)
+    shared = 2 * correlation[::-1].cumsum(0)[::-1].cumsum(1)
+    return scores, shared
 
 
 def _layer_steps(cells: Cells, cuts: IntArray) -> FloatArray:

@@ -29,6 +29,7 @@ COLUMNS = [
     *("p_value", "p_value_steady", "doubt"),
 ]
 _SLOW = 0.5 / DAY  # hertz: the slow flow has periods of over two days
+_OVERTIDES = 5 / DAY  # hertz: tides faster than M4 are too weak for a clock to matter
 _VAGUEST = 30  # degrees of error, past which a row's own ellipse does not show its direction
 _COMPASS = 0.05  # the anisotropy that a two-cycle compass error of 3° gives to a circle
 _AGREEING = 0.8  # the mean resultant of axes that lie within about 20° of their mean
@@ -117,7 +118,7 @@ class Spectrum:
         if not self.depths.size:
             return None
         first = int(self.held.any(0).argmax())
-        box = Box(0, self.depths.size, first, max(int(self._slow.sum()), first + 1))
+        box = Box(0, self.depths.size, first, max(int(self._slower_than(_SLOW).sum()), first + 1))
         return self._describe(box)
 
     def all_depths(self, row: int) -> bool:
@@ -145,10 +146,9 @@ class Spectrum:
         """A variable as ``[depth, band, *core]``."""
         return self.result.values(name, "band", *core)[self.depths].astype(float)
 
-    @cached_property
-    def _slow(self) -> BoolArray:
+    def _slower_than(self, hertz: float) -> BoolArray:
         unit = reference_frequencies.unit_in_hertz(self.result) or np.nan
-        return self._values("frequency_high")[0] * unit <= _SLOW
+        return self._values("frequency_high")[0] * unit <= hertz
 
     @cached_property
     def _cells(self) -> Cells:
@@ -279,15 +279,15 @@ class Spectrum:
             return (suspect * weight)[box.cells].sum() / weight[box.cells].sum()
 
         unsteady = self._check("status")[self.depths].astype(int) & Status.DOUBTFUL_CLOCK > 0
-        tidal = (cells.lines > 0).any(0) & ~self._slow
+        tidal = (cells.lines > 0).any(0) & ~self._slower_than(_SLOW) & self._slower_than(_OVERTIDES)
+        fixed = self._pooled(box, cells.precision)
         if share(tidal & unsteady, cells.variance):
             rest = self._pooled(box, cells.precision * ~tidal)["p_value"]
-            found = _score(rest) > self._search.least_score(box, self.alpha)
-            if share(tidal, cells.variance) > 0.5 or not found:
+            # The square root of a p-value holds half of its evidence.
+            if share(tidal, cells.variance) > 0.5 or not rest < np.sqrt(fixed["p_value"]):
                 return "clock"
 
         # Noise in speed or direction keeps to the flow, while the ocean's axes keep to the compass.
-        fixed = self._pooled(box, cells.precision)
         turning = share(np.nan_to_num(self._values("anisotropy_along_flow")), cells.independent)
         error = (fixed["anisotropy"] / max(_score(fixed["p_value"]), 1)) ** 2
         middle = np.sqrt(self._values("frequency_low") * self._values("frequency_high"))
