@@ -10,6 +10,7 @@ from xprop.kernels.options import Plan
 from xprop.kernels.preprocess.gaps import Group, gap_period
 from xprop.kernels.status import Status
 from xprop.pipeline.apply import CHANNEL, Arrays, Output
+from xprop.pipeline.screens import SCREENS, screen
 
 # A record that could not be analysed at all has n_samples = 0.
 USAGE = {
@@ -26,6 +27,7 @@ USAGE = {
     ),
     "_interpolated": Output("number of values interpolated", dtype=np.int32),
     "_gap_period": Output("number of samples after which gaps recur"),
+    **SCREENS,
 }
 
 
@@ -49,8 +51,10 @@ def usable_groups(
         out["n_samples"][group.records] = group.n_samples
         out["channel_used"][np.ix_(group.records, own)] = True
         out["status"][group.records] |= group.status.value
-        if z is not None and group.status & (Status.GAPS_INTERPOLATED | Status.GAPS_SKIPPED):
-            _note_gaps(out, group, group.take(z))
+        if z is not None:
+            screen(out, group, values := group.take(z))
+            if group.status & (Status.GAPS_INTERPOLATED | Status.GAPS_SKIPPED):
+                _note_gaps(out, group, values)
         yield group
 
 

@@ -141,7 +141,7 @@ MESSAGES = {
         instead={
             "coherence": [
                 "A series has almost no power at some frequencies{where}, as after a low-pass "
-                "filter. They hold NaN.",
+                "filter. What is found there is leakage and rounding, or NaN.",
                 "Use the unfiltered series, or {band} to select the pass band.",
             ],
             "check_instruments": [
