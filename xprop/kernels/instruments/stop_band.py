@@ -16,9 +16,10 @@ from xprop.kernels.preprocess.gaps import interpolate_linearly
 NYQUIST = 0.5
 _LEAST_SAMPLES = 128
 _BLOCK = 4  # Fourier frequencies that are averaged, with their negatives: about 5 independent ones
-# Levels are natural logarithms of power. Sea spectra fall as f⁻² or f⁻³, and seldom as f⁻⁴.
-_STEEPEST, _FALL = 4.5, np.log(50)
-_EDGE = np.log(10)  # the pass band ends where the spectrum has lost this much more than a sea's
+# Levels are natural logarithms of power. A sea's spectrum falls as f⁻² or f⁻³, and a model's as
+# f⁻⁶ at most. A filter's must lose this much more than that.
+_STEEPEST, _FALL = 6, np.log(25)
+_EDGE = np.log(5)  # the pass band ends where the spectrum has lost this much more than a sea's
 # In so few blocks a strong tide hides the background, and looks like a pass band. A fall there must
 # reach a floor, as a share of the mean power, that no instrument's noise allows.
 _CROWDED, _QUIETEST = 10, 1e-6
@@ -36,9 +37,9 @@ def frequency_limit(z: ComplexArray, used: BoolArray, stride: int = 1) -> FloatA
     """
     if (stretch := _longest_stretch(z, used, stride)).shape[-1] < _LEAST_SAMPLES:
         return np.full(z.shape[:-1], NYQUIST)
-    level = _levels(stretch)
-    blocks = np.minimum(_start_of_fall(level), _below_valleys(level)).reshape(z.shape[:-1])
-    limit = blocks * _BLOCK / stretch.shape[-1]
+    level, scatter = _levels(stretch)
+    blocks = np.minimum(_start_of_fall(level), _below_valleys(level / scatter))
+    limit = blocks.reshape(z.shape[:-1]) * _BLOCK / stretch.shape[-1]
     return np.where(limit < NYQUIST, limit / stride, NYQUIST)
 
 
@@ -48,7 +49,7 @@ def rough_spectrum(
     """What `frequency_limit` sees in ``z[time]``: the density at ±``frequency``, for a figure."""
     if (n := (stretch := _longest_stretch(z, used, stride)).shape[-1]) < _LEAST_SAMPLES:
         return np.full(frequency.size, np.nan)
-    power = np.exp(_levels(stretch)[0].astype(float))
+    power = np.exp(_levels(stretch)[0][0].astype(float))
     step = _BLOCK / n / stride
     # `_levels` scaled the series, and the square of its taper has a mean of 3/8.
     density = power * np.sum(np.abs(stretch - stretch[:, :1]) ** 2) / (3 / 8 * n**2 * step)
@@ -73,8 +74,11 @@ def _longest_stretch(z: ComplexArray, used: BoolArray, stride: int) -> ComplexAr
     return interpolate_linearly(np.where(holes, 0, z), holes & ~empty, np.ones(n, bool))
 
 
-def _levels(z: ComplexArray) -> NDArray[np.float32]:
-    """The logarithm of the power of ``z[series, time]`` at ±f, as ``[series, block]``."""
+def _levels(z: ComplexArray) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
+    """The log power ``[series, block]`` of ``z[series, time]`` at ±f, and how widely it scatters.
+
+    That is 1 if f and −f are independent, and more if they are alike or one of them is empty.
+    """
     z = z - z[:, :1]
     z *= 1 / (np.sqrt(np.vecdot(z, z).real)[:, None] + 1e-150)
     faded = z.astype(np.complex64)  # twice as fast
@@ -83,8 +87,11 @@ def _levels(z: ComplexArray) -> NDArray[np.float32]:
     # The blocks end at the Nyquist frequency. The mean reaches the first frequency.
     half = z.shape[-1] // 2
     first = 2 + (half - 1) % _BLOCK
-    folded = power[:, first : half + 1] + power[:, -first : -half - 1 : -1]
-    return np.log(sum(folded[:, i::_BLOCK] for i in range(_BLOCK)) + np.float32(1e-20))
+    plus = power[:, first : half + 1]
+    folded = plus + power[:, -first : -half - 1 : -1] + np.float32(1e-20)
+    balance = np.abs(4 * plus[:, ::2] / folded[:, ::2] - 2).mean(-1, keepdims=True)  # 1 by chance
+    level = np.log(sum(folded[:, i::_BLOCK] for i in range(_BLOCK)))
+    return level, 1 + 0.8 * np.abs(balance - 1)
 
 
 @lru_cache(4)

@@ -29,6 +29,12 @@ def instruments(canvas: Canvas) -> None:
     _timing(timing, result, styles)
 
 
+def clock(canvas: Canvas) -> None:
+    """The tide's timing alone."""
+    canvas.stated = True
+    _timing(canvas.panels([1.8])[0], canvas.result, _styles(canvas.result))
+
+
 def _styles(result: Result) -> Styles:
     """The records that are drawn, from the top down. Of too many, those with a fault come first."""
     faulty = result.flagged(Status.OUT_OF_PLACE | Status.STOP_BAND | Status.DOUBTFUL_CLOCK)
@@ -96,7 +102,7 @@ def _timing(ax: Axes, result: Result, styles: Styles) -> None:
     doubtful = result.flagged(Status.DOUBTFUL_CLOCK)
     for record, style in styles.items():
         faint = doubtful.any() and not doubtful[record]
-        ax.plot(weeks, timing[record], color=style["color"], lw=0.9, alpha=0.35 if faint else 1)
+        ax.plot(weeks, timing[record], **style, alpha=0.35 if faint else 1)
         if doubtful[record]:
             ax.plot(weeks, timing[record], ".", c=VERMILION, ms=3, label="doubtful clock")
     return None
