@@ -26,7 +26,7 @@ _CROWDED, _QUIETEST = 10, 1e-6
 _SIDE = 7  # blocks on each side of a valley, whose median it is measured from
 # Noise dips this far below both sides in about one block of 400. The depths beyond that must add up
 # to `_DEEP`: in three blocks side by side, or in all blocks after an allowance for each.
-_DIP, _DEEP, _ALLOWANCE = np.log(6), 3.0, 0.003
+_DIP, _DEEP, _ALLOWANCE = np.log(6), 4.0, 0.003
 
 
 def frequency_limit(z: ComplexArray, used: BoolArray, stride: int = 1) -> FloatArray:
