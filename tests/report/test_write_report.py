@@ -7,6 +7,7 @@ from pathlib import Path
 
 import matplotlib.pyplot as plt
 import pytest
+import xarray as xr
 
 import xprop
 
@@ -15,7 +16,7 @@ MARKUP = "<script>document.title='run'</script><img src=x>{{ 7*7 }}$\\bad{$"
 
 @pytest.fixture(scope="module")
 def assessment():
-    ds = xprop.simulate.mooring(4096, 2).assign_coords(depth=[MARKUP, "deep"])
+    ds = xprop.simulate.mooring(1500, 2).assign_coords(depth=[MARKUP, "deep"])
     return ds.propriety.assess()
 
 
@@ -30,13 +31,14 @@ def page(assessment, tmp_path_factory):
 def test_the_page_holds_every_part_and_needs_nothing_else(assessment, page):
     text = page.read_text(encoding="utf-8")
     plain = " ".join(html.unescape(re.sub("<[^>]*>", " ", text)).split())
-    p_value = f"{float(assessment['test'].p_value_overall):.2g}"
-    for part in [p_value, "On proper copies", "24 sine tapers", "Chandna, S.", assessment.calls]:
-        assert " ".join(part.split()) in plain
+    parts = ["Mean flow:", "favours a direction", "All depths together", "24 sine tapers"]
+    parts += ["On proper copies", " ".join(assessment.calls.split()), "Chandna, S."]
+    places = [plain.rindex(part) for part in parts]
+    assert places == sorted(places)
     links = re.findall(r'<\w[^>]* (?:src|href)="(.{22})', text)
-    assert links == ["data:image/png;base64,"] * 4
+    assert links == ["data:image/png;base64,"] * 3
     assert "<script" not in text
-    assert plain.count(MARKUP) > 3
+    assert plain.count(MARKUP) > 2
 
 
 def test_a_browser_shows_the_users_text_as_text(page, tmp_path):
@@ -50,7 +52,7 @@ def test_a_browser_shows_the_users_text_as_text(page, tmp_path):
         [*command, page.as_uri()], capture_output=True, encoding="utf-8", timeout=120, check=True
     )
     assert html.unescape(re.search("<title>(.*?)</title>", done.stdout)[1]).startswith(MARKUP)
-    assert (done.stdout.count("<img"), done.stdout.count("<script")) == (4, 0)
+    assert (done.stdout.count("<img"), done.stdout.count("<script")) == (3, 0)
     assert done.stdout.count("<table>") == 2
 
 
@@ -74,8 +76,21 @@ def test_refusals(assessment, tmp_path):
             xprop.write_report(assessment, tmp_path / name)
 
 
-def test_the_figure_has_the_test_its_windows_and_the_ellipses(assessment):
+def test_the_figure_has_the_ellipse_spectrum_over_the_test(assessment):
     figure, axes = assessment.propriety.plot(title=MARKUP)
     figure.savefig(os.devnull, format="png")
     plt.close(figure)
-    assert [bool(x) for x in (axes[0].lines, axes[1].collections, axes[2].patches)] == [True] * 3
+    assert [bool(x) for x in (axes[0].collections, axes[1].collections)] == [True] * 2
+    assert axes[2].get_ylabel() == "test statistic M"
+
+
+def test_a_released_assessment_shows_what_it_holds(tmp_path):
+    with xr.open_datatree(Path(__file__).parents[1] / "reference/released_assessment.nc") as old:
+        xprop.write_report(old, tmp_path / "old.html")
+        text = " ".join(xprop.summary(old).split())
+        assert len(xprop.plot(old)[1]) == 3
+    # As release 0.1.0 printed them.
+    for part in "p = 1.9e-29", "30 × 10 cm/s along 069°", "060 ± 3", "3.05–3.97 cpd", "30 of 3,700":
+        assert part in text
+    page = (tmp_path / "old.html").read_text(encoding="utf-8")
+    assert (page.count("<img"), page.count("<td>060 ± 3</td>") > 0) == (4, True)

@@ -5,44 +5,71 @@ import xarray as xr
 from xprop.report import formatting
 from xprop.report.formatting import fill, label
 from xprop.report.result import Criterion, Latitude
+from xprop.report.text import ellipses
 from xprop.report.text.assessment import Mooring, moorings
-from xprop.wording import counted
+from xprop.wording import counted, either
 
-PROMPT = ">>> "  # begins each line of Python in a summary
-_SEVERAL = "Each mooring stands alone: among several tests, some reject by chance."
-_MOST_BANDS = 6
+_MOST_ROWS, _MOST_CHANGES = 6, 2  # on one screen
 
 
 def describe(tree: xr.DataTree, criterion: Criterion, latitude: Latitude) -> str:
-    """The finding, and then as much as fits on one screen for each mooring."""
+    """As much as fits on one screen, for each mooring."""
     found = moorings(tree, criterion, latitude)
-    parts = [f"== {one.name} ==\n" * bool(one.name) + _describe(one) for one in found]
-    if found[0].name:
-        parts.insert(0, fill(f"{tally(found)} {label(tree.attrs.get('notes', ''))}"))
-    return formatting.plain("\n\n".join(parts))
+    if not found[0].name:
+        return formatting.plain(_describe(found[0]))
+    parts = [f"== {one.name} ==\n{_describe(one)}" for one in found]
+    return formatting.plain("\n\n".join([fill(tally(found, tree)), *parts]))
 
 
-def tally(found: list[Mooring]) -> str:
-    """The finding for several moorings."""
+def tally(found: list[Mooring], tree: xr.DataTree) -> str:
+    """The finding for several moorings, and which were left out."""
     count, among = sum(one.improper for one in found), counted(len(found), "mooring")
-    lead = (
+    parts = [
         f"Improper at {count} of {among}." if count else f"No evidence of impropriety at {among}."
-    )
-    return f"{lead} {_SEVERAL}" if len(found) > 1 else lead
+    ]
+    if len(found) > 1:
+        parts.append("Each mooring stands alone: among several tests, some reject by chance.")
+    return " ".join([*parts, *map(label, str(tree.attrs.get("notes", "")).splitlines())])
 
 
 def _describe(one: Mooring) -> str:
-    parts = [fill(one.finding())]
-    if count := len(one.bands):
-        cut = f", of which the {_MOST_BANDS} clearest" * (count > _MOST_BANDS)
-        table = formatting.table(one.band_table(_MOST_BANDS))
-        parts.append(
-            "\n".join([f"{counted(count, 'band')}{cut}:", table, *map(fill, one.band_notes())])
-        )
-    facts = [one.tides(), one.seasons(), one.check(), one.used(), label(one.attrs["notes"])]
-    parts.append("\n".join(fill(text, "  ") for text in facts if text))
-    calls = [label(line) for line in one.attrs["calls"].splitlines()]
-    last = next(i for i, line in enumerate(calls) if line.startswith("test ="))
-    shown = [f"{PROMPT}{line}" for line in calls[: last + 1]]
-    parts.append("\n".join(["To repeat the test (the attribute 'calls' has the rest):", *shown]))
-    return "\n\n".join(parts)
+    rows = one.changing_axes.index[:_MOST_CHANGES]
+    changes = [ellipses.through_time(one.spectrum, row) for row in rows if one.spectrum]
+    code = either("The attributes 'choices' and 'calls' hold", "With -o OUT.html, the page holds")
+    paragraphs = [
+        _lines(one.record()),
+        _lines(one.mean_flow(), one.tides()),
+        _lines(
+            one.verdict(),
+            _table(one),
+            one.slow_flow(),
+        ),
+        *changes,
+        _list("Perhaps the instrument, and not the ocean:", one.instrument_doubts()),
+        _lines(one.joint_test(), " ".join(one.left_out()), " ".join(one.notes())),
+        _list("Caveats:", one.caveats()),
+        _lines(f"{one.settings()} {code} the reasons, and the code to repeat it."),
+    ]
+    return "\n\n".join(filter(None, paragraphs))
+
+
+def _table(one: Mooring) -> str:
+    """The largest rows of the flow; or, where there is no spectrum, the ellipses that were kept."""
+    if one.spectrum is None:
+        paragraphs, notes = ellipses.variance_ellipses(one.by_depth)
+        return _lines(*paragraphs, *notes)
+    rows = one.flow_axes
+    text = formatting.table(one.table(rows[:_MOST_ROWS]))
+    if len(rows) > _MOST_ROWS:
+        rest = either("see principal_axes()", "see the page")
+        text += f"\n  and {counted(len(rows) - _MOST_ROWS, 'smaller row')}: {rest}"
+    return text
+
+
+def _lines(*texts: str) -> str:
+    """Sentences that each begin a line. A text of several lines is laid out already."""
+    return "\n".join(text if "\n" in text else fill(text, "  ") for text in texts if text)
+
+
+def _list(heading: str, items: list[str]) -> str:
+    return "\n".join([heading, *(fill(f"- {item}", "  ") for item in items)]) if items else ""

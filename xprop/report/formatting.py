@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from xprop import wording
-from xprop.ingest.directions import REFERENCE
+from xprop.ingest.coordinates import depth_labels
+from xprop.ingest.directions import describe_north
 from xprop.report.reference_frequencies import frequency_units, unit_in_hertz
 from xprop.report.result import Result
 
@@ -71,11 +72,7 @@ def bearing(degrees: float, error: float | None = None) -> str:
 
 def north(result: Result) -> str:
     """What bearings are measured from, to follow "clockwise from"."""
-    east = label(result.ds.attrs.get(REFERENCE, "east"))
-    if east == "east":
-        return "north (true or magnetic is not stated)"
-    along = east.replace("east", "north").replace("x axis", "y axis")
-    return along if along != east else f"the direction 90 degrees anticlockwise of {east}"
+    return label(describe_north(result.ds.attrs))
 
 
 def number(value: float, digits: int = 4) -> str:
@@ -135,6 +132,19 @@ def shown_units(result: Result, name: Hashable) -> str:
     """A variable's units, or nothing if it has none."""
     units = result.ds[name].attrs.get("units", "1")
     return "" if units == "1" else label(units)
+
+
+def record_name(result: Result, record: int) -> str:
+    """``200 m``: where a record lies along the batch dimensions."""
+    parts = []
+    for dim, at in zip(
+        result.batch, np.unravel_index(record, [*result.batch.values()] or 1), strict=False
+    ):
+        labels = depth_labels(result.ds["status"], dim)
+        value, units = labels.values[at], labels.attrs.get("units", "1")
+        parts.append(number(float(value)) if isinstance(value, np.floating) else label(value))
+        parts += [] if units == "1" else [label(units)]
+    return " ".join(parts)
 
 
 def table(columns: Mapping[Any, Sequence[Any]]) -> str:

@@ -52,7 +52,8 @@ def summary(
     'Improper'
     """
     if is_assessment(result):
-        return assessment.describe(result, criterion, latitude)
+        with answering(maker("assess")):
+            return assessment.describe(result, criterion, latitude)
     if not isinstance(result, xr.DataTree):
         return plain(_describe(read(result, criterion, latitude)))
     return plain(_fleet({x: read(ds, criterion, latitude) for x, ds in nodes(result).items()}))

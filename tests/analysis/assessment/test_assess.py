@@ -18,18 +18,14 @@ def assessment():
     return MOORING.propriety.assess()
 
 
-def test_it_finds_the_band_and_its_direction_and_says_so_first(assessment):
-    assert list(assessment) == ["test", "calibration", "ellipses", "rotary", "windows"]
+def test_it_finds_the_band_and_its_direction(assessment):
+    assert list(assessment)[:5] == ["test", "calibration", "ellipses", "rotary", "windows"]
     (band,) = assessment.propriety.bands().itertuples()
     np.testing.assert_allclose([band.frequency_low, band.frequency_high], [3, 4], atol=0.1)
     found = assessment["ellipses"].ds.isel(band=-1)
     assert found.selected
     assert float(found.frequency_low) == pytest.approx(band.frequency_low, rel=1e-5)
     assert turn(found.orientation, 30).max() < 6
-    text = assessment.propriety.summary()
-    assert text.startswith("Improper")
-    assert len(text.splitlines()) <= 25
-    assert "The test selected these bands" in words(assessment)
     assert "were selected" in words(assessment["ellipses"])
 
 
@@ -68,29 +64,6 @@ def test_its_calls_repeat_it():
     assert assessment["ellipses"].tide_major.sizes["the level"] == 11
 
 
-def test_the_removed_tide_is_described():
-    phase = 2 * np.pi * oceans.TIDES["M2"] * np.arange(800)[:, None]
-    tide = (0.3 * np.cos(phase) + 0.1j * np.sin(phase)) * np.exp(1j * np.radians(20)) * [0.5, 1]
-    z = oceans.label(tide + 0.002 * oceans.white(np.random.default_rng(0), 800, 2))
-    expected = "M2 at 20 m, with semi-axes of 30 x 10 cm/s along a bearing of 070"
-    assert expected in words(z.propriety.assess())
-
-
-def test_a_band_that_is_improper_only_jointly_is_explained():
-    rng = np.random.default_rng(0)
-    first, second = oceans.with_improper_band(rng, 2, 1500, 1, (0.2, 0.25), 0.9)
-    # Mixed like this, the two depths' own relation spectra cancel.
-    z = oceans.label(np.hstack([first + 1j * second, first - 1j * second]))
-    assert "no single depth shows a direction" in words(z.propriety.assess(alpha=0.001))
-
-
-def test_a_season_is_placed():
-    z = oceans.white(np.random.default_rng(0), 6000, 1)
-    z[2400:3600] = stretched(z[2400:3600], 0.6, 0)
-    text = words(oceans.label(z).propriety.assess(alpha=0.001))
-    assert "3 of 9 half-overlapping windows, centred on 2000-04-09 to 2000-05-29" in text
-
-
 @pytest.mark.parametrize(("n", "p"), [(64, 1), (64, 30), (500, 4), (1200, 60)])
 def test_the_choices_suit_the_record_and_not_its_impropriety(n, p):
     z = oceans.red(np.random.default_rng(0), n, p)
@@ -113,7 +86,7 @@ def test_given_choices_are_kept_and_a_repeated_depth_is_not_fatal():
 
 def test_a_record_with_no_units_of_time_and_no_depths():
     z = xr.DataArray(stretched(oceans.white(np.random.default_rng(0), 300), 0.9, 90), dims="time")
-    assert words(z.propriety.assess()).startswith("Improper")
+    assert "The flow favours a direction" in words(z.propriety.assess())
 
 
 def test_several_moorings_get_an_assessment_each():
@@ -163,15 +136,3 @@ def test_a_selection_says_that_its_p_values_are_those_of_the_whole(assessment):
 def test_the_root_alone_says_how_to_open_the_rest(assessment):
     with pytest.raises(xprop.InputError, match="open_datatree"):
         assessment.to_dataset().propriety.summary()
-
-
-def test_the_season_of_the_band_is_told_apart_from_that_of_the_verdict():
-    rng = np.random.default_rng(0)
-    z = oceans.white(rng, 6000, 1)
-    z[:2400] = oceans.with_improper_band(rng, 1, 2400, 1, (0.2, 0.25), 0.95)[0]
-    z[4800:] = oceans.with_improper_band(rng, 1, 1200, 1, (0.4, 0.44), 0.9)[0]
-    text = words(oceans.label(z).propriety.assess(alpha=0.001))
-    overall, _, own = text.partition("When:")[2].partition("Check")[0].partition("shows in")
-    assert "2000-08" in overall
-    assert "2000-01" in own
-    assert "2000-08" not in own

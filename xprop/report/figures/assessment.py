@@ -1,29 +1,44 @@
-"""The figures of an assessment, which are those of its results."""
+"""The figures of an assessment, which are mostly those of its results."""
 
 import base64
 import io
-from typing import Any
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
-from matplotlib.axes import Axes
+import pandas as pd
+from matplotlib import dates
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from xprop.report.figures import ellipses
-from xprop.report.figures.canvas import Canvas, draw, wants_log
+from xprop.report import formatting
+from xprop.report.figures import ellipse_spectrum, ellipses
+from xprop.report.figures.canvas import Canvas, draw, shades, text, wants_log
 from xprop.report.result import Result
 from xprop.report.text.assessment import Mooring
 
-_WIDTH = 7.2  # inches
+_WIDTH, _DPI = 7.2, 140
+# In inches. A page's figures have fixed margins, as measuring the labels takes longer than drawing.
+_LEFT, _RIGHT, _TOP, _BOTTOM, _BETWEEN = 0.85, 0.75, 0.3, 1.25, 0.12
+_MOST_COURSES = 4
+
+
+class _Part(NamedTuple):
+    """The first panels of one figure."""
+
+    result: Result
+    heights: list[float]  # inches
+    draw: Callable[[Canvas], None] = draw
+    measured: bool = False  # whether its margins depend on its labels
 
 
 def overview(mooring: Mooring, title: str | None) -> tuple[Figure, NDArray[Any]]:
-    """The main panel of the test, of its windows and of the ellipses, one above another."""
-    results = mooring.results
-    heights = {"test": 2.3, "windows": 2.1, "ellipses": ellipses.table_height(results["ellipses"])}
-    rows = [(results[name], [height]) for name, height in heights.items() if name in results]
+    """The ellipses over the joint test."""
     import matplotlib.pyplot as plt  # a page needs none of its global state
 
+    parts = _parts(mooring)
+    rows = [parts[name] for name in ("spectrum", "ellipses", "test", "windows") if name in parts]
     figure = plt.figure(layout="constrained")
     try:
         return figure, np.array(_draw(figure, rows, title), object)
@@ -32,22 +47,78 @@ def overview(mooring: Mooring, title: str | None) -> tuple[Figure, NDArray[Any]]
         raise
 
 
-def embedded(result: Result, heights: list[float]) -> str:
-    """The first panels of a result's figure, of these heights in inches, as a data URL."""
-    figure, file = Figure(layout="constrained"), io.BytesIO()
-    _draw(figure, [(result, heights)], None)
-    figure.savefig(file, format="png", dpi=160, metadata={"Software": None})
+def page_figures(mooring: Mooring, record: int) -> dict[str, str]:
+    """Each figure as a data URL. The rotary spectra are those of one ``record``."""
+    parts = _parts(mooring)
+    if rotary := mooring.results.get("rotary"):
+        parts["rotary"] = _Part(rotary.pick(record), [2.0])
+    if mooring.spectrum and len(rows := mooring.changing_axes[:_MOST_COURSES]):
+        courses = zip(
+            mooring.places(rows), map(mooring.spectrum.through_time, rows.index), strict=True
+        )
+        parts["changes"] = _Part(mooring.by_depth, [1.8], partial(_courses, dict(courses)))
+    return {name: _embedded(part) for name, part in parts.items()}
+
+
+def _parts(mooring: Mooring) -> dict[str, _Part]:
+    result, parts = mooring.by_depth, {"test": _Part(mooring.test, [1.8])}
+    if spectrum := mooring.spectrum:
+        heights = [float(np.clip(0.15 * result.size, 1.6, 2.4))] * 2
+        parts["spectrum"] = _Part(result, heights, lambda x: ellipse_spectrum.draw(x, spectrum))
+        return parts
+    parts["ellipses"] = _Part(result, [ellipses.table_height(result)], measured=True)
+    if "windows" in mooring.results:
+        parts["windows"] = _Part(mooring.results["windows"], [2.1], measured=True)
+    return parts
+
+
+def _embedded(part: _Part) -> str:
+    figure, file = Figure(dpi=_DPI, layout="constrained" if part.measured else "none"), io.BytesIO()
+    _draw(figure, [part], None)
+    figure.savefig(file, format="png", dpi=_DPI, metadata={"Software": None})
     return f"data:image/png;base64,{base64.b64encode(file.getvalue()).decode()}"
 
 
-def _draw(figure: Figure, rows: list[tuple[Result, list[float]]], title: str | None) -> list[Axes]:
-    heights = [height for _, own in rows for height in own]
-    figure.set_size_inches(_WIDTH, sum(heights) + 0.5 + 0.6 * len(rows))
-    grid, panels = figure.add_gridspec(len(rows), 1, height_ratios=[sum(x) for _, x in rows]), []
-    for i, (result, own) in enumerate(rows):
-        inner = grid[i].subgridspec(len(own), 1, height_ratios=own)
+def _draw(figure: Figure, parts: list[_Part], title: str | None) -> list[Any]:
+    heights = [sum(part.heights) for part in parts]
+    height = sum(heights) + _TOP + _BOTTOM + 0.8 * (len(parts) - 1)
+    figure.set_size_inches(_WIDTH, height)
+    grid, panels = figure.add_gridspec(len(parts), 1, height_ratios=heights), []
+    fixed = figure.get_layout_engine() is None
+    if fixed:
+        sides = {"left": _LEFT / _WIDTH, "right": 1 - _RIGHT / _WIDTH}
+        grid.update(**sides, top=1 - _TOP / height, bottom=_BOTTOM / height)
+    for i, part in enumerate(parts):
+        gap = _BETWEEN / part.heights[0] if fixed else None
+        inner = grid[i].subgridspec(len(part.heights), 1, height_ratios=part.heights, hspace=gap)
         axes = list(inner.subplots(squeeze=False, sharex=True).flat)
-        draw(Canvas(result, wants_log(result), axes))
+        part.draw(Canvas(part.result, wants_log(part.result), axes))
         panels += axes
-    Canvas(rows[0][0], False, panels, figure).finish(title)
+    # The page and the summary state the settings.
+    Canvas(parts[0].result, False, panels, figure, stated=True).finish(title)
     return panels
+
+
+def _courses(courses: dict[str, pd.DataFrame], canvas: Canvas) -> None:
+    """The bearing through time of some rows, by their names."""
+    (ax,) = canvas.axes
+    for (place, spans), colour in zip(courses.items(), shades(len(courses) + 1), strict=False):
+        start, end = spans["start"].to_numpy(), spans["end"].to_numpy()
+        if start.dtype.kind == "M":
+            start, end = dates.date2num(start), dates.date2num(end)
+            ax.xaxis.set_major_locator(locator := dates.AutoDateLocator(maxticks=8))
+            ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
+        elif start.dtype.kind == "m":
+            start, end = start / np.timedelta64(1, "D"), end / np.timedelta64(1, "D")
+            ax.set_xlabel("days")
+        elif start.dtype.kind not in "fiu":  # another calendar
+            ax.set_xticks(range(start.size), [text(x, 11) for x in start], size="x-small")
+            start, end = np.arange(start.size), np.arange(start.size) + 1
+        bearing = spans["bearing"].where(spans["bearing_error"] < 90)
+        ax.plot([start[0], end[-1]], [90, 90], ls="")  # so that spans with no direction show
+        for turn in (-180, 0, 180):  # an interval may wrap around
+            errors = spans["bearing_error"], (end - start) / 2
+            style = {"fmt": "o", "ms": 4, "lw": 0.8, "c": colour, "label": text(place, 40)}
+            ax.errorbar((start + end) / 2, bearing + turn, *errors, **style)
+    ax.set(ylim=(0, 180), yticks=[0, 45, 90, 135, 180], ylabel="bearing (°)")
+    ax.set_title(f"clockwise from {text(formatting.north(canvas.result))}", size="small")

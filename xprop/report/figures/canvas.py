@@ -134,7 +134,7 @@ class Canvas:
             entries = {"": Line2D([], [], ls="")}
         keys: Style = {"handles": [*entries.values()], "labels": [*entries], "fontsize": "small"}
         if self.made:
-            columns = max(len(entries), 1) if sum(map(len, entries)) < 70 else 3
+            columns = max(len(entries), 1) if sum(len(name) + 6 for name in entries) < 95 else 3
             keys |= {"title": stated, "title_fontsize": "small", "ncols": columns}
             if entries:
                 self.made.legend(loc="outside lower center", frameon=False, **keys)

@@ -1,4 +1,4 @@
-"""One mooring's assessment in sentences, as its summary and its page both give it."""
+"""One mooring's assessment in sentences, as its summary, its page and a survey all give it."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,15 +9,22 @@ import pandas as pd
 import xarray as xr
 
 from xprop.errors import InputError
-from xprop.kernels.canonical.multiple_testing import q_values
-from xprop.kernels.status import Status
+from xprop.ingest.coordinates import depth_labels, position_names
 from xprop.report import formatting
 from xprop.report.find_bands import find_bands
-from xprop.report.formatting import label, number, percent, period, probability
-from xprop.report.kinds import kind_of
+from xprop.report.formatting import bearing, label, number, percent, periods, probability, span
 from xprop.report.result import Criterion, Latitude, Result, read
-from xprop.report.text import caveats, ellipses, propriety
-from xprop.wording import counted
+from xprop.report.spectrum import COLUMNS, Spectrum
+from xprop.report.text import band_notes, caveats, ellipses, propriety, tides
+from xprop.report.text.instruments import clock_doubts
+from xprop.wording import counted, listed
+
+_WHY_DOUBTED = {
+    "noise": "the axis turns with the slow flow, or lies where the spectrum is flat. Noise in a "
+    "compass or a speed sensor does that, and so do turbulence and a vibrating mooring.",
+    "compass": "the ellipse may be so nearly round that a compass error of 3° could make it.",
+    "clock": "a wrong clock leaves part of the tide behind, which could be this axis.",
+}
 
 
 def moorings(tree: xr.DataTree, criterion: Criterion, latitude: Latitude) -> list["Mooring"]:
@@ -38,7 +45,7 @@ def moorings(tree: xr.DataTree, criterion: Criterion, latitude: Latitude) -> lis
 
 @dataclass(frozen=True)
 class Mooring:
-    """The results of one assessment, by node."""
+    """The results of one assessment, by node. Release 0.1.0 had no spectrum and no instruments."""
 
     name: str
     attrs: dict[Any, Any]
@@ -50,210 +57,291 @@ class Mooring:
         return self.results["test"]
 
     @property
+    def by_depth(self) -> Result:
+        """The result that holds each depth's own flow and tides."""
+        return self.results.get("spectrum", self.results["ellipses"])
+
+    @property
     def alpha(self) -> float:
         """The significance level."""
         return float(self.test.levels[0])
 
+    @cached_property
+    def spectrum(self) -> Spectrum | None:
+        """The ellipse spectrum, with its rows."""
+        if "spectrum" not in self.results:
+            return None
+        checks = self.results.get("instruments")
+        return Spectrum(self.results["spectrum"], self.alpha, checks.ds if checks else None)
+
+    @cached_property
+    def axes(self) -> pd.DataFrame:
+        """The rows of `principal_axes`."""
+        return self.spectrum.rows if self.spectrum else pd.DataFrame(columns=COLUMNS)
+
     @property
-    def improper(self) -> bool:
-        """The verdict."""
-        return bool(self.test.values("p_value_overall")[0] < self.alpha)
+    def flow_axes(self) -> pd.DataFrame:
+        """The rows on which nothing casts doubt."""
+        return self.axes[self.axes["doubt"] == ""]
 
     @cached_property
     def bands(self) -> pd.DataFrame:
-        """The test's bands, with the ellipse of each at the depth where it is clearest."""
-        found, shapes = (
-            find_bands(self.test, self.alpha).reset_index(drop=True),
-            self.results["ellipses"],
-        )
-        low, high = (shapes.values(f"frequency_{end}", "band")[0] for end in ("low", "high"))
-        start, end = (found[[f"frequency_{x}"]].to_numpy() for x in ("low", "high"))
-        shared = np.fmin(high, end) - np.fmax(low, start)
-        holds = shared >= 0.9 * (end - start)
-        holds &= shapes.coordinate("selected") == 1
-        band = np.where(holds, shared / (high - low), -1).argmax(1)
-        q_value = np.where(holds.any(1), shapes.values("q_value", "band")[:, band], np.nan)
-        p_value = np.nan_to_num(shapes.values("p_value", "band")[:, band], nan=2)
-        return found.assign(
-            band=np.where(holds.any(1), band, -1),
-            record=p_value.argmin(0),
-            n_depths=(q_value < self.alpha).sum(0),
-            n_tested=np.isfinite(q_value).sum(0),
-        )
+        """The bands of the joint test."""
+        return find_bands(self.test, self.alpha)
 
-    def finding(self) -> str:
+    @cached_property
+    def _looks(self) -> list[float]:
+        """The p-values of the joint test and of the spectrum, as far as they were made."""
+        both = self.test.values("p_value_overall")[0], getattr(self.spectrum, "p_value", np.nan)
+        return [float(x) for x in both if np.isfinite(x)]
+
+    @property
+    def p_value(self) -> float:
+        """Of "proper", allowing for both looks at the record (Bonferroni)."""
+        return min(len(self._looks) * min(self._looks, default=np.nan), 1)
+
+    @property
+    def improper(self) -> bool:
         """The verdict."""
-        text, _, *power = kind_of(self.test).text(self.test)[0]
-        if not self.improper and self.bands.empty:
-            text = " ".join([text, *power]).strip()
-        if self.tides():
-            text += " This is the flow that is left when the steady tides are removed."
-        if selections := propriety.selections(self.test):
-            text = " ".join([text, *selections])
-        elif self.improper and self.bands.empty:
-            text += " The evidence is spread too thinly to name a band."
-        if not self.improper and len(self.bands):
-            text += " The verdict does not back the bands below: take them as leads only."
-        recurring = int(self.test.ds.coords.get("modes_status", 0)) & Status.RECURRING_GAPS
-        if recurring or caveats.is_suspect(self.test) or self._too_many_alarms():
-            text += " But the test may not hold its level here: see below."
-        return text
+        return self.p_value < self.alpha
 
-    def band_table(self, most: int | None = None) -> dict[str, list[str]]:
-        """The ``most`` significant bands, by heading."""
-        rows = self.bands.sort_values("p_value", kind="stable")[:most].sort_index()
-        shapes, directed = self.results["ellipses"], (rows["n_depths"] > 0).to_numpy()
-        cells = ellipses.columns(shapes, rows["record"].to_numpy(), rows["band"].to_numpy())
-        speeds = next(name for name in cells if name.startswith("axes"))
-        edges = rows[["frequency_low", "frequency_high"]].to_numpy()
-        counts = rows[["n_depths", "n_tested"]].to_numpy()
+    def north(self) -> str:
+        """What bearings are measured from."""
+        return formatting.north(self.by_depth)
 
-        def if_directed(column: list[str]) -> list[str]:
-            return [x if shown else "-" for x, shown in zip(column, directed, strict=True)]
+    def record(self) -> str:
+        """What was measured, where and when."""
+        result, start = self.by_depth, label(self.attrs["time_coverage_start"])
+        text = label(self.attrs["duration"])
+        if "T" in start:
+            text += f" from {start.partition('T')[0]}"
+        held = result.top_down[result.values("n_samples")[result.top_down] > 0]
+        for dim in result.batch if held.size else ():
+            where = span(*(formatting.record_name(result, x) for x in held[[0, -1]]))
+            if "dep" not in (name := label(depth_labels(result.ds["status"], dim).name)).lower():
+                where = f"{name} {where}"  # a height, or the number of a bin
+            text += f" at {held.size} depths ({where})" if held.size > 1 else f" at {where}"
+        if position := _position(result):
+            text += f", {position}"
+        return f"{text}. Bearings are clockwise from {self.north()}."
 
-        return {
-            f"band ({formatting.frequency_unit(self.test)})": [
-                "-".join(dict.fromkeys(number(x, 3) for x in pair)) for pair in edges
-            ],
-            "peak": [period(x, self.test) for x in rows["peak_frequency"]],
-            "near": list(rows["near"]),
-            "p-value": [probability(x, self.alpha) for x in rows["p_value"]],
-            "depths": [f"{n}/{total}" if total and shapes.size > 1 else "-" for n, total in counts],
-            "at": if_directed([self.depth(x) for x in rows["record"]]),
-            "bearing": if_directed(cells["bearing"]),
-            speeds: if_directed(cells[speeds]),
-        }
-
-    def band_notes(self) -> list[str]:
-        """How to read the table of bands, and what a band with no direction means."""
-        shapes, notes = self.results["ellipses"], []
-        if (self.bands["n_depths"] > 0).any():
-            count = "'depths' counts those with a direction, and the clearest is shown. "
-            notes.append(
-                f"{count * (shapes.size > 1)}Bearings are clockwise from {ellipses.north(shapes)}, "
-                "and axes are rms speeds. The test selected these bands, so their ellipses look "
-                "somewhat more definite than they are."
-            )
-        hidden = self.bands[(self.bands["n_depths"] == 0) & (self.bands["n_tested"] > 0)]
-        if len(hidden):
-            peaks = ", ".join(number(x, 3) for x in hidden["peak_frequency"][:6])
-            peaks += f"{', ...' * (len(hidden) > 6)} {formatting.frequency_unit(self.test)}"
-            notes.append(
-                f"Near {peaks} the flow is improper jointly, but no single depth shows a "
-                "direction. It may be too weak to see at one depth: look for bearings that agree "
-                "in the ellipses. Or it turns within the band. Or only a mixture of depths has "
-                "one, as when clockwise motion at some keeps step with anticlockwise at others."
-                if shapes.size > 1
-                else f"Near {peaks} the flow is improper, but the band's ellipse shows no "
-                "direction. That may turn within the band, or be hidden by storms."
-            )
-        return notes
+    def mean_flow(self) -> str:
+        """The mean flow, if it was kept."""
+        return ellipses.mean_flow(self.by_depth)
 
     def tides(self) -> str:
-        """The tides that were removed, and the ellipse of the largest."""
-        if "tide_removed" not in self.test.ds:
-            return ""
-        names = self.test.coordinate("constituent")[
-            self.test.values("tide_removed", "constituent")[0] == 1
-        ]
-        if not names.size:
-            return ""
-        text = f"Tides removed: {', '.join(map(label, names))}."
-        if table := self.tide_table(1):
-            name, *where, bearing, axes = (column[0] for column in table.values())
-            unit = ellipses.speed_unit(self.results["ellipses"])[1].strip(" ()")
-            text += (
-                f" The largest is {name}{''.join(f' at {x}' for x in where)}, with semi-axes of "
-                f"{f'{axes} {unit}'.strip()} along a bearing of {bearing}."
-            )
-        return " ".join([text, *caveats.aliases(self.test)])
+        """The largest of the tides that were removed."""
+        return tides.sentence(self.by_depth)
 
-    def tide_table(self, most: int) -> dict[str, list[str]]:
-        """The ``most`` largest tides, each at the depth where it is largest."""
-        shapes = self.results["ellipses"]
-        if "tide_major" not in shapes.ds:
+    def largest_tide(self) -> tuple[str, float] | None:
+        """Its name, and its bearing or NaN."""
+        return next(((x.name, x.bearing) for x in tides.by_size(self.by_depth)), None)
+
+    @cached_property
+    def flow_p_value(self) -> float:
+        """The evidence for the `flow_axes`, to which a row in doubt adds nothing."""
+        rows = self.flow_axes
+        if len(rows) and len(rows) == len(self.axes):
+            return self.p_value
+        return max(len(self._looks) * rows["p_value"].min(), self.p_value) if len(rows) else np.nan
+
+    def verdict(self) -> str:
+        """Whether the flow favours a direction."""
+        if self.flow_p_value < self.alpha:
+            text = f"The flow favours a direction ({self._p(self.flow_p_value)})."
+        elif self.improper:
+            text = f"The record is improper ({self._p(self.p_value)}){self._without_a_direction()}."
+        else:
+            text = f"No evidence that the flow favours a direction ({self._p(self.p_value)})."
+            if len(self.axes) or len(self.bands):
+                return f"{text} Take what follows as leads only."
+            return f"{text} A weak preference can go unseen."
+        return f"{text} But see the caveats." if self._test_is_suspect() else text
+
+    def _without_a_direction(self) -> str:
+        if self.instrument_doubts() and not self._has_sound_band():
+            return ", but perhaps only because of its instruments"
+        if len(self.flow_axes):
+            return ", but the directions below are leads only"
+        if self.spectrum:
+            return ", but no depth keeps one clear direction over any range of periods"
+        return ": its ellipses keep a preferred orientation"
+
+    def headline(self) -> str:
+        """The finding, in one line."""
+        rows = self.flow_axes[self.flow_axes["bearing_error"] < 90]
+        if rows.empty or not self.flow_p_value < self.alpha:
+            return self.verdict()
+        row, others = rows.iloc[0], len(self.flow_axes) - 1
+        axis = bearing(row["bearing"], row["bearing_error"])
+        share = f"{100 * row['variance_share']:.2g}% of the variance"
+        more = f", and {counted(others, 'more axis', 'more axes')}" if others else ""
+        return f"The flow favours {axis}° at periods of {self.places(rows)[0]} ({share}){more}."
+
+    def table(self, rows: pd.DataFrame, full: bool = False) -> dict[str, list[str]]:
+        """Some of the `axes`, by heading. A ``full`` table is too wide for a terminal."""
+        if not self.spectrum or rows.empty:
             return {}
-        major, minor, angle = (
-            shapes.values(f"tide_{x}", "constituent").T for x in ("major", "minor", "orientation")
-        )
-        size = np.nan_to_num(major)
-        lines = np.argsort(-size.max(1), kind="stable")[: min(most, size.any(1).sum())]
-        at = lines, size.argmax(1)[lines]
-        scale, unit = ellipses.speed_unit(shapes)
-        table = {
-            "tide": [label(x) for x in shapes.coordinate("constituent")[lines]],
-            **({"at": [self.depth(x) for x in at[1]]} if shapes.size > 1 else {}),
-            "bearing": [f"{round(90 - x) % 180:03d}" for x in angle[at]],
-            f"semi-axes{unit}": [
-                ellipses.axes(x, abs(y), scale) for x, y in zip(major[at], minor[at], strict=True)
-            ],
-        }
-        return table if lines.size else {}
+        table = ellipses.row_table(self.spectrum, rows.index)
+        if full:
+            table["anisotropy"] = [_anisotropy(row) for _, row in rows.iterrows()]
+            table["p-value"] = [probability(x, self.alpha) for x in rows["p_value"]]
+        return table
 
-    def seasons(self) -> str:
-        """In which windows the flow is improper."""
-        if "windows" not in self.results:
-            return "The record is too short to say when."
-        result = self.results["windows"]
-        p_value = result.values("p_value_overall")
-        found, tested = q_values(p_value) < self.alpha, np.isfinite(p_value).sum()
-        among = f"{tested:,} half-overlapping window{'s' * int(tested != 1)}"
-        if not found.any():
-            return f"When: none of {among} is improper on its own."
-        text = f"When: improper at some frequency in each of {among}."
-        if found.sum() < tested:
-            middles = formatting.runs(result.coordinate("window"), found, 3)
-            text = text.replace("each", f"{found.sum():,}", 1)[:-1] + f", centred on {middles}."
-        if self.bands.empty:
-            return text
-        band, own = self.bands.loc[self.bands["p_value"].idxmin()], find_bands(result, self.alpha)
-        low, high, half = band["frequency_low"], band["frequency_high"], result.steps.max() / 2
-        shares = (own["frequency_low"] - half <= high) & (own["frequency_high"] + half >= low)
-        shows = np.isin(np.arange(result.size), own.index[shares])
-        where = f"those centred on {formatting.runs(result.coordinate('window'), shows, 3)}"
-        return (
-            f"{text} The band at {number(low, 3)}-{number(high, 3)} "
-            f"{formatting.frequency_unit(result)} shows in "
-            f"{where if shows.any() else 'none of them alone, so its season is unknown'}."
-        )
+    def slow_flow(self) -> str:
+        """The ellipse of the slow flow, whether or not it is significant."""
+        if not self.spectrum or not (slow := self.spectrum.slow_flow):
+            return ""
+        result, low, high = self.by_depth, slow["frequency_low"], slow["frequency_high"]
+        scale, unit = ellipses.speed_unit(result)
+        size = f"{ellipses.axes(slow['major'], slow['minor'], scale)} {unit.strip(' ()')}".strip()
+        share = f"{slow['variance_share']:.0%} of the variance"
+        text = f"The slowest flow ({periods(low, high, result)}, {share}): {size} rms"
+        if np.isnan(slow["p_value"]):
+            return f"{text}, with too few cycles to judge its direction."
+        text += f", anisotropy {_anisotropy(slow)}"
+        if not slow["bearing_error"] < 90:
+            return f"{text}. Its axis lies at {bearing(slow['bearing'])}°, but could be any."
+        text += f", bearing {bearing(slow['bearing'], slow['bearing_error'])}°."
+        found = (self.axes["frequency_low"] < high).any()
+        return text if found else f"{text} Among all the periods searched, that could be chance."
 
-    def check(self) -> str:
-        """Whether the test holds its level on this record."""
-        rate, error = self._false_alarms()
-        if not error < self.alpha and not self._too_many_alarms():
-            return "Check: the record is too short to measure the test's false alarms on it."
-        doubt = " That is too many, so the p-values are too small." * self._too_many_alarms()
-        return (
-            f"Check: on proper copies of this record the test rejects {100 * rate:.1f} +/- "
-            f"{100 * error:.1f}% of the frequencies, at a nominal {percent(self.alpha)}.{doubt}"
-        )
+    @property
+    def changing_axes(self) -> pd.DataFrame:
+        """The rows of the flow that are shown to change with time."""
+        return self.flow_axes[self.flow_axes["p_value_steady"] < self.alpha]
 
-    def used(self) -> str:
-        """What was analysed, what was chosen and why."""
-        test, attrs = self.test, self.attrs
-        count, width = test.values("n_samples")[0], number(test.values("bandwidth")[0], 2)
-        noun = "mode" if "explained_variance" in test.ds.coords else "depth"
-        return (
-            f"Used: {counted(test.values('n_channels')[0], noun)} at {count:,.0f} of "
-            f"{attrs['n_times']:,} times ({attrs['duration']}), with a bandwidth of {width} "
-            f"{formatting.frequency_unit(test)}. {label(attrs['choices'])}"
-        )
+    @cached_property
+    def clock_doubts(self) -> list[str]:
+        """Where and when the tide's timing went wrong."""
+        return clock_doubts(self.results["instruments"]) if "instruments" in self.results else []
 
-    def _false_alarms(self) -> tuple[float, float]:
-        """Their rate, and its standard error."""
+    def instrument_doubts(self) -> list[str]:
+        """What the instruments may have made, a sentence or two for each cause."""
+        found = [*self.clock_doubts]
+        for doubt, rows in self.axes[self.axes["doubt"] != ""].groupby("doubt", sort=False):
+            found.append(f"{listed(self.places(rows), 3)}: {_WHY_DOUBTED[str(doubt)]}")
+        unexplained = self.bands[~self._overlaps(self.axes[self.axes["doubt"] == "noise"])]
+        if len(unexplained) and (floor := band_notes.noise_floor(self.test, unexplained)):
+            found.append(floor)
+        return found
+
+    def joint_test(self) -> str:
+        """What the test of all the depths together found."""
+        test, bands = self.test, self.bands
+        p_value, unit = test.values("p_value_overall")[0], formatting.frequency_unit(test)
+        lead = "All depths together" if self._channels > 1 else "The test by frequency"
+        figure = self._p(p_value)
+        if bands.empty:
+            thin = p_value < self.alpha and self.improper
+            found = "improper, but in no one band" if thin else "no band stands out"
+            return f"{lead}: {found} ({figure})."
+        edges = bands[["frequency_low", "frequency_high"]].to_numpy()
+        where = listed((span(number(low, 3), number(high, 3), "–") for low, high in edges), 6)
+        found = "improper" if p_value < self.alpha and self.improper else "a lead only"
+        return f"{lead}: {found} at {where} {unit} ({figure})."
+
+    def left_out(self) -> list[str]:
+        """The times, depths and frequencies that were not analysed."""
+        return self._lines("left_out")
+
+    def caveats(self) -> list[str]:
+        """What else casts doubt on the p-values, the spectra or the names of the tides."""
+        found = [*self._lines("caveats"), *propriety.selections(self.test)]
+        if "caveats" not in self.attrs and caveats.is_suspect(self.test):
+            found.append("The test may not hold its level on this record: see the notes.")
+        if self._too_many_alarms():
+            found.append(f"The joint test's p-values are too small. {self._false_alarms()}")
+        return found + caveats.aliases(self.by_depth)
+
+    def doubts(self) -> list[str]:
+        """Every doubt, about the instruments or about the test."""
+        return self.instrument_doubts() + self.caveats()
+
+    def notes(self) -> list[str]:
+        """What reading and preparing the record changed."""
+        told = {*self.left_out(), *self._lines("caveats")}
+        return [note for note in self._lines("notes") if note not in told]
+
+    def settings(self) -> str:
+        """What the joint test was given, and how it did on proper copies of the record."""
+        test, unit = self.test, formatting.frequency_unit(self.test)
+        what = counted(self._channels, "depth")
+        if "explained_variance" in test.ds.coords:
+            what = f"{counted(test.values('n_channels')[0], 'mode')} of {what}"
+        text = (
+            f"The joint test took {what} at {test.values('n_samples')[0]:,.0f} times, with K = "
+            f"{test.ds.attrs['K']} (bandwidth {number(test.values('bandwidth')[0], 2)} {unit})."
+        )
+        return text if self._too_many_alarms() else f"{text} {self._false_alarms()}".strip()
+
+    def _test_is_suspect(self) -> bool:
+        return caveats.is_suspect(self.test) or self._too_many_alarms()
+
+    @property
+    def _channels(self) -> int:
+        return int(self.test.ds.coords.get("modes_n_channels", self.test.values("n_channels")[0]))
+
+    def _p(self, p_value: float) -> str:
+        text = probability(p_value, self.alpha)
+        return f"p {text}" if text.startswith("<") else f"p = {text}"
+
+    def _lines(self, name: str) -> list[str]:
+        return [label(line) for line in str(self.attrs.get(name, "")).splitlines() if line]
+
+    def places(self, rows: pd.DataFrame) -> list[str]:
+        """``18–2.2 h at 200–400 m`` for each of these rows."""
+        table = self.table(rows)
+        return [
+            when if where in ("", "-", "all") else f"{when} at {where}"
+            for when, where in zip(table.get("periods", []), table.get("depths", []), strict=True)
+        ]
+
+    def _overlaps(self, rows: pd.DataFrame) -> Any:
+        """Which of the joint test's bands have their peak within one of these rows."""
+        low, high = (rows[f"frequency_{end}"].to_numpy() for end in ("low", "high"))
+        peak = self.bands[["peak_frequency"]].to_numpy()
+        return ((low <= peak) & (peak <= high)).any(1)
+
+    def _has_sound_band(self) -> bool:
+        """Whether the joint test has a band that no doubt about the instruments touches."""
+        doubted = self._overlaps(self.axes[self.axes["doubt"] != ""])
+        doubted |= band_notes.on_noise_floor(self.test, self.bands)
+        if self.clock_doubts:
+            doubted |= ~self.bands["near"].isin(["", "inertial"]).to_numpy()
+        return not doubted.all()
+
+    def _calibration(self) -> tuple[float, float]:
+        """The rate of false alarms, and its standard error."""
         if (result := self.results.get("calibration")) is None:
             return np.nan, np.nan
         return result.values("false_alarm_rate")[0], result.values("false_alarm_error")[0]
 
     def _too_many_alarms(self) -> bool:
-        rate, error = self._false_alarms()
+        rate, error = self._calibration()
         return bool(rate - self.alpha > 2 * error)
 
-    def depth(self, record: int) -> str:
-        """One of the ellipses' depths, with its units."""
-        shapes = self.results["ellipses"]
-        return " ".join(
-            f"{label(float(f'{x:.4g}') if isinstance(x, np.floating) else x)} "
-            f"{formatting.shown_units(shapes, dim)}".strip()
-            for dim, x in shapes.labels(record).items()
+    def _false_alarms(self) -> str:
+        rate, error = self._calibration()
+        if not error < self.alpha and not self._too_many_alarms():
+            return ""  # the record is too short to measure them
+        return (
+            f"On proper copies of the record its false alarms are {100 * rate:.1f} ± "
+            f"{100 * error:.1f}%, at a nominal {percent(self.alpha)}."
         )
+
+
+def _anisotropy(row: Any) -> str:
+    return "{anisotropy:.2f} ({anisotropy_lower:.2f}–{anisotropy_upper:.2f})".format_map(row)
+
+
+def _position(result: Result) -> str:
+    """``44.1°N 63.2°W``, as far as it is known."""
+    parts = []
+    for axis, sides, most in ("latitude", "NS", 90), ("longitude", "EW", 360):
+        names = position_names(result.ds, axis)
+        degrees = float(result.ds[names[0]].values.flat[0]) if names else np.nan
+        if abs(degrees) <= most:
+            degrees = (degrees + 180) % 360 - 180
+            parts.append(f"{abs(degrees):.1f}°{sides[degrees < 0]}")
+    return " ".join(parts)

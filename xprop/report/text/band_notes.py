@@ -18,7 +18,7 @@ def notes(result: Result, found: pd.DataFrame) -> list[str]:
     """The notes on these bands, the gravest first."""
     every = [_chance(result, found), _red_edge(result)]
     if len(found) and result.kind != "canonical_coherence":
-        every += [note(result, found) for note in (_floor, _tides, _removed, _joint)]
+        every += [note(result, found) for note in (noise_floor, _tides, _removed, _joint)]
     return [note for note in every if note]
 
 
@@ -52,12 +52,18 @@ def _red_edge(result: Result) -> str:
     ) + advice("Use {} to test them.", robust=True)
 
 
-def _floor(result: Result, found: pd.DataFrame) -> str:
+def on_noise_floor(result: Result, found: pd.DataFrame) -> BoolArray:
+    """Which of the bands lie mostly where the spectrum is flat."""
     if "noise_floor" not in result.ds:
-        return ""
+        return np.zeros(len(found), bool)
     floor = result.values("noise_floor", "frequency")[found.index] == 1
     inside = _inside(result, found)
-    if not (mostly := 2 * (floor & inside).sum(1) >= inside.sum(1)).any():
+    return 2 * (floor & inside).sum(1) >= inside.sum(1)
+
+
+def noise_floor(result: Result, found: pd.DataFrame) -> str:
+    """A note on the bands that an instrument's noise may have made."""
+    if not (mostly := on_noise_floor(result, found)).any():
         return ""
     return (
         f"The spectrum is on its flat floor in {_which(result, found, mostly)}. Instrument noise "

@@ -4,7 +4,7 @@ import numpy as np
 
 from xprop.ingest.units import DAY
 from xprop.kernels import BoolArray
-from xprop.kernels.preprocess.constituents import CYCLES_PER_DAY, MAIN_CONSTITUENTS
+from xprop.kernels.preprocess.constituents import CYCLES_PER_DAY
 from xprop.kernels.status import Status
 from xprop.pipeline.status import MESSAGES, SERIAL, is_serial, message
 from xprop.report.formatting import (
@@ -19,8 +19,11 @@ from xprop.report.formatting import (
 )
 from xprop.report.reference_frequencies import fitted_tides, unit_in_hertz
 from xprop.report.result import Result
+from xprop.report.text import tides
 from xprop.wording import counted, option
 
+_CHECKS = ("calibrate", "check_instruments")
+_FINDINGS_OF_CHECKS = Status.OUT_OF_PLACE | Status.STOP_BAND | Status.DOUBTFUL_CLOCK
 _DENSITY = "leakage was removed by prewhitening. The densities keep their storms"
 _PAIR = "the series were prewhitened, and bursts that they share were cut down"
 _ROBUST = {
@@ -53,7 +56,7 @@ def settings(result: Result) -> str:
         if width := extent(result, "bandwidth"):
             parts.append(f"bandwidth {width} {unit}")
         count = counted(frequency.size, "frequency", "frequencies")
-        if result.kind != "calibrate":  # whose frequencies are the middles of ranges
+        if result.kind not in _CHECKS:  # whose frequencies are the middles of ranges
             parts.append(f"{count} from {number(frequency[0])} to {number(frequency[-1])} {unit}")
     return f"Used: {'; '.join(parts)}." if parts else ""
 
@@ -63,7 +66,7 @@ def is_suspect(result: Result) -> bool:
     approximate = result.ds.attrs.get("null", "exact") != "exact"
     grave = [flag for flag, entry in MESSAGES.items() if entry.doubt]
     flagged = np.any([result.flagged(flag) for flag in grave], axis=0)
-    return result.kind != "calibrate" and (approximate or (flagged | _serial(result)).any().item())
+    return result.kind not in _CHECKS and (approximate or (flagged | _serial(result)).any().item())
 
 
 def caveats(result: Result) -> list[str]:
@@ -72,7 +75,8 @@ def caveats(result: Result) -> list[str]:
     if (serial := _serial(result)).any():
         notes.append(SERIAL.format(where=_among(serial)))
     for flag in MESSAGES:
-        if (flagged := result.flagged(flag)).any():
+        told = result.kind == "check_instruments" and flag in _FINDINGS_OF_CHECKS
+        if not told and (flagged := result.flagged(flag)).any():
             meaning = message(flag, result.kind, attrs.get("robust") == "true")
             if flag is Status.CHANNELS_DROPPED:
                 meaning += _dropped(result, flagged)
@@ -122,39 +126,27 @@ def _overlap(result: Result) -> list[str]:
 
 
 def _tides(result: Result) -> list[str]:
-    names, lines, removed = fitted_tides(result)
-    if not names.size:
+    if "tide_removed" not in result.ds:
         return []
-    if not removed.any():
-        older = "" if "tide_frequency" in result.ds else " Aliased tides were not looked for."
-        return [f"Tides removed: none was found and resolved.{older}"]
-    told = [label(x) + _among(y) for x, y in zip(names, removed.T, strict=True) if y.any()]
-    notes = [f"Tides removed: {', '.join(told)}. The result describes the flow without them."]
+    names, notes = tides.reported_names(result), ["Tides removed: none was found."]
+    if found := tides.removed(result):
+        told = listed((x + _among((names == x).any(1)) for x in found), 12)
+        notes = [f"Tides removed: {told}. The result describes the flow without them."]
     in_modes = "explained_variance" in result.ds.coords  # whose amplitudes are no depth's speeds
-    if (
-        "tide_major" in result.ds
-        and not in_modes
-        and (major := result.ds["tide_major"]).notnull().any()
-    ):
-        size = f"{number(major.max().item(), 3)} {shown_units(result, 'tide_major')}".strip()
-        name = label(major.where(major == major.max(), drop=True)["constituent"].values.flat[0])
-        notes[0] += f" The largest, {name}, has a semi-major axis of up to {size} (tide_major)."
-    notes += aliases(result)
-    if result.ds.attrs.get("tides") == "auto" and {"K", "bandwidth"} <= {
-        *result.ds.attrs,
-        *result.ds,
-    }:
-        # Main lines that were left in, less than a cycle per record from one that was removed.
-        rayleigh = result.values("bandwidth") / (result.ds.attrs["K"] + 1)
-        close = np.abs(lines[:, None] - lines) < rayleigh[:, None, None]
-        left = (~removed & (close & removed[:, None]).any(-1)).any(0)
-        if (left := left & np.isin(names, MAIN_CONSTITUENTS)).any():
-            notes.append(
-                f"The record is too short to tell {listed(names[left])} from the lines removed. If "
-                "they are strong, they cause bands of their own: name all the lines in "
-                f"{option('tides')}."
-            )
-    return notes
+    if "tide_major" in result.ds and not in_modes:
+        major = result.variable("tide_major")
+        depths = [dim for dim in major.dims if dim not in (*result.batch, "constituent")]
+        size = np.nan_to_num(result.values(major, "constituent", *depths))
+        if size.any():
+            name = names[np.unravel_index(size.argmax(), size.shape)[:2]]
+            largest = f"{number(size.max(), 3)} {shown_units(result, 'tide_major')}".strip()
+            notes[0] += f" The largest, {name}, has a semi-major axis of up to {largest}."
+    if result.ds.attrs.get("tides") == "auto" and "tide_group" not in result.ds:
+        notes.append(
+            "The xprop that made this result left in the lines that the record cannot tell apart. "
+            "Under six months, those can cause bands of their own: run the analysis again."
+        )
+    return notes + aliases(result)
 
 
 def aliases(result: Result) -> list[str]:

@@ -58,8 +58,21 @@ def _bands(result: Result, found: pd.DataFrame) -> list[str]:
         text = f"No band has {_rule(result)}."
         return [f"{text} The evidence is too thin to place." if thin else text]
     rows = found.iloc[lowest(_rank(found))]
+    heading = f"{counted(len(found), 'band')} with {_rule(result)}"
+    if len(rows) < len(found):
+        rest = either("see bands() for all", "save the result with -o for all")
+        heading += f", of which the {len(rows)} strongest ({rest})"
+    return [
+        f"{heading}:\n{formatting.table(band_table(result, rows))}",
+        "The coherency is the mean of the squared canonical coherencies over the band and all the "
+        "modes, less what chance gives. It runs high in a band that only just stands out.",
+    ]
+
+
+def band_table(result: Result, rows: pd.DataFrame) -> dict[str, list[str]]:
+    """Some of one record's bands, by heading."""
     edges = np.column_stack([rows["frequency_low"], rows["frequency_high"]])
-    table = {
+    return {
         f"frequency ({formatting.frequency_unit(result)})": [span(*map(number, x)) for x in edges],
         "period": [span(*(period(f, result) for f in sorted(x, key=abs)[::-1])) for x in edges],
         "peak at": [period(x, result) for x in rows["peak_frequency"]],
@@ -68,15 +81,6 @@ def _bands(result: Result, found: pd.DataFrame) -> list[str]:
         "p-value": [probability(x, result.levels[0]) for x in rows["p_value"]],
         "near": list(rows["near"]),
     }
-    heading = f"{counted(len(found), 'band')} with {_rule(result)}"
-    if len(rows) < len(found):
-        rest = either("see bands() for all", "save the result with -o for all")
-        heading += f", of which the {len(rows)} strongest ({rest})"
-    return [
-        f"{heading}:\n{formatting.table(table)}",
-        "The coherency is the mean of the squared canonical coherencies over the band and all the "
-        "modes, less what chance gives. It runs high in a band that only just stands out.",
-    ]
 
 
 def _rank(found: pd.DataFrame) -> FloatArray:
