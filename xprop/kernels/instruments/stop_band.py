@@ -132,6 +132,7 @@ def _below_valleys(level: NDArray[np.float32]) -> FloatArray:
     reach, first, stop = _SIDE // 2 + 2, _SIDE + 1, level.shape[-1] + 1
     rim = np.minimum(*(sides[:, first + shift : stop + shift] for shift in (-reach, reach)))
     depth = np.maximum(rim - mirrored[:, first:stop] - _DIP, 0)
+    depth[:, -1] /= 2  # the mirror image of the last block is no further evidence
     deepest = (depth[:, :-2] + depth[:, 1:-1] + depth[:, 2:]).max(-1)
     found = np.full(len(level), np.inf)
     for i in np.flatnonzero(np.maximum(deepest, depth.sum(-1) - _ALLOWANCE * stop) > _DEEP):
