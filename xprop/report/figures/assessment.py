@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from xprop.report import formatting
-from xprop.report.figures import ellipse_spectrum, ellipses
+from xprop.report.figures import ellipse_spectrum, ellipses, instruments
 from xprop.report.figures.canvas import Canvas, draw, shades, text, wants_log
 from xprop.report.result import Result
 from xprop.report.text.assessment import Mooring
@@ -52,6 +52,8 @@ def page_figures(mooring: Mooring, record: int) -> dict[str, str]:
     parts = _parts(mooring)
     if rotary := mooring.results.get("rotary"):
         parts["rotary"] = _Part(rotary.pick(record), [2.0])
+    if mooring.clock_doubts:
+        parts["clock"] = _Part(mooring.results["instruments"], [1.6], instruments.clock)
     if mooring.spectrum and len(rows := mooring.changing_axes[:_MOST_COURSES]):
         courses = zip(
             mooring.places(rows), map(mooring.spectrum.through_time, rows.index), strict=True

@@ -63,7 +63,7 @@ class Canvas:
     def frequency_panels(self, heights: Sequence[float], columns: int = 1) -> list[Axes]:
         """`panels` along frequency, with periods on top, and the tides and inertial line marked."""
         panels = self.panels(heights, columns, sharex=True)
-        for ax in panels:
+        for ax in self.axes:
             place = ax.get_subplotspec()
             top = place is None or place.is_first_row() or ax is self.axes[0]
             self.along_frequency(

@@ -50,8 +50,12 @@ def _one_record(canvas: Canvas) -> None:
     result = canvas.result
     coherency = result.values("canonical_coherency", "frequency", "mode")[0].T
     spread = np.isfinite(result.values("coherence_spread", "frequency")).any()
-    top, middle, *bottom = canvas.frequency_panels([2.2, 1.4, 1][: 2 + spread])
+    heights = [2.2, 1.4, 1] if spread else [2.2, 1.4]
+    top, *others = canvas.frequency_panels(heights[:1] if len(canvas.axes) == 1 else heights)
     _statistic(canvas, top)
+    if not others:
+        return
+    middle, *bottom = others
     modes = result.coordinate("mode")
     drawn = np.flatnonzero(np.isfinite(coherency).any(1))
     crowded = _is_crowded(result)

@@ -37,13 +37,16 @@ def rotary_spectra(canvas: Canvas) -> None:
         _map(canvas, third, coefficient, name, cmap="RdBu", vmin=-1, vmax=1)
         return _orientation_map(canvas, last, orientation, testable & np.isfinite(stability), angle)
 
-    top, middle, bottom = canvas.frequency_panels([2.8, 1, 1.3])
+    top, *others = canvas.frequency_panels([2.8] if len(canvas.axes) == 1 else [2.8, 1, 1.3])
     for (sense, colour), density in zip(senses.items(), densities, strict=True):
         limits = (result.values(f"{sense}_{x}", "frequency", "alpha") for x in ("lower", "upper"))
         canvas.fill(top, *(x[0, :, 0] for x in limits), color=colour, alpha=0.2)
         canvas.line(top, density[0], color=colour, label=sense)
     top.fill_between([], [], color=INK, alpha=0.2, lw=0, label=_confidence(canvas))
     _density_axis(top, np.array(densities), caption(result, "clockwise", "spectral density"))
+    if not others:
+        return None
+    middle, bottom = others
     middle.axhline(0, color=INK, lw=0.5)
     canvas.line(middle, coefficient[0], color=INK)
     middle.set(ylim=(-1.05, 1.05), ylabel="rotary\ncoefficient")
