@@ -1,5 +1,6 @@
 """The manual. Building it runs every example, and shows what each prints and draws."""
 
+import os
 import re
 import shutil
 from pathlib import Path
@@ -10,6 +11,7 @@ import xprop
 import xprop.accessor
 
 project = "xprop"
+release = xprop.__version__
 copyright = "the xprop developers"
 extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "sphinx.ext.mathjax"]
 myst_enable_extensions = ["dollarmath"]
@@ -19,17 +21,15 @@ autodoc_member_order = "bysource"
 default_role = "py:obj"
 exclude_patterns = ["_build"]
 html_theme = "furo"
-html_title = "xprop"
+html_title = f"xprop {release}"
 
 nb_execution_mode = "force"
 nb_execution_in_temp = True
 nb_execution_raise_on_error = True
 nb_execution_timeout = 300
 nb_merge_streams = True
-try:
-    xprop.tutorial.bravo()
-except OSError:  # the notebook keeps the output of its last run
-    nb_execution_excludepatterns = ["*labrador*"]
+if not os.environ.get("XPROP_TEST_DATA"):  # without their records, notebooks keep their output
+    nb_execution_excludepatterns = ["*.ipynb"]
 
 DOCS = Path(__file__).parent
 HIDDEN_SETUP = f"""%matplotlib inline

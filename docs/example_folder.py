@@ -5,6 +5,8 @@ import sysconfig
 import warnings
 from pathlib import Path
 
+import numpy as np
+
 import xprop
 
 
@@ -12,6 +14,9 @@ def write_files():
     for name in ("mooring.nc", "archive/2020/a.nc", "archive/2021/a.nc"):
         Path(name).parent.mkdir(parents=True, exist_ok=True)
         xprop.simulate.mooring(3000, 4).to_netcdf(name)
+    ds = xprop.simulate.mooring(3000, 4, seed=1)
+    turned = (ds.u + 1j * ds.v) * np.exp(-1j * np.radians(15))
+    ds.copy(data={"u": turned.real, "v": turned.imag}).to_netcdf("model.nc")
 
 
 if __name__ == "__main__":

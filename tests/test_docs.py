@@ -9,6 +9,8 @@ from pathlib import Path
 
 import pytest
 
+import xprop
+
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 # The last spares the notices that libraries give each other, some of which are UserWarnings too.
@@ -52,3 +54,32 @@ def test_shell_examples(page, run, tmp_path):
     for command in commands:
         words = ([*tmp_path.glob(x)] if "*" in x else [x] for x in shlex.split(command))
         run("-m", "xprop", *(word for group in words for word in group))
+
+
+def headings(page):
+    prose = re.sub(r"(?ms)^```.*?^```", "", page.read_text(encoding="utf-8"))
+    titles = re.findall(r"(?m)^#+ (.*)", prose)
+    return {re.sub(r"[^\w -]", "", x).lower().replace(" ", "-") for x in titles}
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda x: x.stem)
+def test_links_lead_somewhere(page):
+    links = re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8"))
+    for name, anchor in links:
+        folder = ROOT if name.startswith("notebooks") else page.parent  # Sphinx gets a copy
+        target = folder / name if name else page
+        assert target.exists(), name
+        assert not anchor or anchor in headings(target), f"{name}#{anchor}"
+
+
+def test_the_api_page_lists_every_public_name():
+    listed = re.findall(r":: xprop\.(\w+)", (ROOT / "docs" / "api.md").read_text(encoding="utf-8"))
+    assert {x for x in xprop.__all__ if not x.startswith("_")} <= set(listed)
+
+
+def test_the_release_has_one_number():
+    release = xprop.__version__
+    assert f"\nversion: {release}\n" in (ROOT / "CITATION.cff").read_text(encoding="utf-8")
+    printed = subprocess.check_output([sys.executable, "-m", "xprop", "--version"], text=True)
+    assert printed.split()[-1] == release
+    assert xprop.simulate.mooring(200).propriety.test().history.startswith(f"xprop {release}:")
