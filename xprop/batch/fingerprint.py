@@ -226,9 +226,7 @@ class _Describer(pickle.Pickler):
                 raise LookupError(f"{function.__name__} finds code with {min(hidden)}")
             self._imports(codes, scope)
             self.keywords.update(_keywords(codes))
-            for kind in xr.DataArray, xr.Dataset:
-                accessors = (getattr(vars(kind).get(name), "_accessor", None) for name in names)
-                self.later += [x for x in accessors if x and _has_code_to_describe(x)]
+            self.later += _added_to_xarray(names)
         if attributes := {k: x for k, x in vars(function).items() if not k.startswith("__")}:
             self.later.append(attributes)
         return function.__code__, function.__defaults__, function.__kwdefaults__, used
@@ -273,6 +271,14 @@ def _nested(code: CodeType) -> Iterator[CodeType]:
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
             yield from _nested(constant)
+
+
+def _added_to_xarray(names: list[str]) -> Iterator[Any]:
+    """The user's accessors and methods of these names."""
+    for member in (vars(kind).get(x) for kind in (xr.DataArray, xr.Dataset) for x in names):
+        code = getattr(member, "_accessor", member)
+        if isinstance(code, FunctionType | type) and _is_users(sys.modules.get(code.__module__)):
+            yield code
 
 
 def _hidden_code(codes: list[CodeType], scope: dict[str, Any]) -> set[str]:
