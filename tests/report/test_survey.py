@@ -25,7 +25,7 @@ def file(name, *axes, **more):
         **{"frequency_units": "cpd", "speed_units": "m s-1", "cycles_per_day": 1.0, "alpha": 0.05},
         **{"start": "2020-01-01", "finding": "A finding.", "doubts": [], "axes": list(axes)},
     }
-    return survey.Surveyed(name, f"{name}.html", [entry | more], "")
+    return survey.Surveyed(name, f"{name}.html", [entry | {"improper": True} | more], "")
 
 
 def page(*archive):
@@ -74,6 +74,8 @@ def test_each_kind_of_motion_gets_its_main_axis():
 def test_an_axis_that_many_moorings_would_give_by_chance_is_not_drawn():
     lucky = file("a", axis(0.1, 0.2, 77, p_value=0.01))
     assert "077°" in page(lucky)
+    assert motions(axis(0.1, 0.2, 77), improper=False)[0] == ""
+    assert motions(axis(0.1, 0.2, 77) | {"bearing_error": 90})[0] == ""
     assert "077°" not in page(lucky, *(file(x) for x in "bcdefg"))
 
 

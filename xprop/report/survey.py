@@ -52,6 +52,7 @@ def _entry(one: Mooring) -> Entry:
         "start": label(one.attrs["time_coverage_start"]).partition("T")[0],
         "alpha": one.alpha,
         "p_value_overall": float(one.test.values("p_value_overall")[0]),
+        "improper": one.improper,
         "finding": one.headline(),
         "doubts": one.doubts(),
         "tide": one.largest_tide(),
@@ -130,20 +131,26 @@ def _row(entry: Entry, name: str, page: str, number: int) -> dict[str, Any]:
         "motions": motions,
         "q_value": q_value,
         "q_text": probability(q_value, entry["alpha"]) if entry["axes"] else "",
-        "directed": any(x["q_value"] < entry["alpha"] and not x["doubt"] for x in entry["axes"]),
+        "directed": any(not axis["doubt"] for axis in _clear_axes(entry)),
     }
 
 
+def _clear_axes(entry: Entry) -> list[dict[str, Any]]:
+    """The axes that have a bearing, and stand out both at their mooring and in the archive."""
+    axes = entry["axes"] if entry["improper"] else []
+    return [x for x in axes if x["q_value"] < entry["alpha"] and x["bearing_error"] < 90]
+
+
 def _main_axis(entry: Entry, low: float, high: float) -> dict[str, Any] | None:
-    """Of the axes that stand out in the archive, the one with most variance at these frequencies.
+    """The clear axis with the most variance at these frequencies.
 
     An axis counts if half of its range, or an octave, lies there. One with a doubt comes last.
     """
     ranked = []
-    for axis in entry["axes"]:
+    for axis in _clear_axes(entry):
         start, end = (axis[f"frequency_{x}"] * entry["cycles_per_day"] for x in ("low", "high"))
         octaves, inside = np.log2(end / start), np.log2(min(end, high) / max(start, low))
-        if inside >= min(octaves / 2, 1) and axis["q_value"] < entry["alpha"]:
+        if inside >= min(octaves / 2, 1):
             weight = axis["variance_share"] * inside / octaves
             ranked.append((not axis["doubt"], weight, axis["bearing"], axis["doubt"]))
     if not ranked:
