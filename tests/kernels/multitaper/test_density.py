@@ -15,3 +15,13 @@ def test_a_slowly_sampled_depth_keeps_its_variance(fault, step, robust):
     spectra = o.quietly(slow.propriety.rotary, robust=robust)
     total = (spectra.clockwise + spectra.anticlockwise).fillna(0).integrate("frequency")
     assert_allclose(total, z.var(), rtol=0.1)
+
+
+def test_many_gaps_spread_no_strong_line_over_a_steep_spectrum():
+    rng, time = np.random.default_rng(0), np.arange(3000)[:, None]
+    z = o.red(rng, 12, 3000, 1, slope=4) + 100 * np.exp(-0.5j * time)
+    whole, gappy = (
+        o.quietly(o.label(x).propriety.rotary, band=(2.5, 11)).clockwise
+        for x in (z, o.with_scattered_gaps(rng, z, 0.3))
+    )
+    assert_allclose((gappy / gappy.frequency**-4).mean(), (whole / whole.frequency**-4).mean(), 0.1)

@@ -12,7 +12,7 @@ from xprop.kernels import BoolArray, FloatArray
 from xprop.kernels.lag_window.windows import Spectra, lag_weights, lagged_products, windowed_spectra
 
 _TINY = np.finfo(float).tiny
-_SPIKE = 5.6  # mean absolute values: 4.5 standard deviations of a Gaussian
+_OUTLYING = 5.6  # mean absolute values: 4.5 standard deviations of a Gaussian
 
 
 def searched_lags(x: FloatArray, y: FloatArray, max_lag: int) -> int:
@@ -52,7 +52,7 @@ def shared_colour(x: FloatArray, y: FloatArray) -> FloatArray:
 def storm_profile(x: FloatArray, y: FloatArray) -> FloatArray:
     """By how much storms that both series feel raise the variance of their correlation, by lag."""
     # Spikes are reported, not allowed for: a large one would leave no degrees of freedom.
-    x, y = (np.where(spikes(series), 0, series) for series in (x, y))
+    x, y = (np.where(local_outliers(series), 0, series) for series in (x, y))
     x, y = (
         series / np.sqrt(np.nansum(series**2) / max(np.isfinite(series).sum(), 1) + _TINY)
         for series in (x, y)
@@ -75,22 +75,30 @@ def allowing_for_storms(spectra: Spectra, x: FloatArray, y: FloatArray) -> Spect
 
 
 def share_storms(x: FloatArray, y: FloatArray) -> bool:
-    """Whether the variances of the series rise and fall together, beyond chance."""
+    """Whether the variances of the series rise and fall together, beyond chance.
+
+    Only that misleads a test of coherence: one series alone may be `is_nonstationary`.
+    """
     profile = storm_profile(x, y)[max(x.size - 9, 0) : x.size + 8].mean()
     return bool(profile > 1.2 + 3 / np.sqrt(max(np.isfinite(x + y).sum(), 1)))
 
 
-def spikes(x: FloatArray) -> BoolArray:
-    """Which samples are far larger than those around them, even in a storm."""
+def local_outliers(x: FloatArray) -> BoolArray:
+    """Which samples of a prewhitened series are far larger than their neighbours, even in a storm.
+
+    They are left out unseen, so a few sound ones may go too. Faults to report are found on reading.
+    """
     present = np.isfinite(x)
     size = np.where(present, np.abs(x), 0)
     total, count = scipy.ndimage.uniform_filter1d(np.array([size, present]), 65, mode="constant")
-    return (size * count > _SPIKE * total) & (size > _SPIKE * size.sum() / max(present.sum(), 1))
+    return (size * count > _OUTLYING * total) & (
+        size > _OUTLYING * size.sum() / max(present.sum(), 1)
+    )
 
 
 def share_spikes(x: FloatArray, y: FloatArray, reach: int) -> bool:
     """Whether spikes alone give a correlation within ±reach that matters to the tests."""
-    alone = [np.where(spikes(series), series, 0) for series in (x, y)]
+    alone = [np.where(local_outliers(series), series, 0) for series in (x, y)]
     if not np.any(alone, axis=1).all():
         return False
     lags = slice(max(x.size - 1 - reach, 0), x.size + reach)

@@ -165,7 +165,7 @@ def _multitaper(
         spectra = spectra._replace(n_used=max(K * left, FEWEST_DEGREES))
     if whiten:
         spectra = spectra.recolour(*(whitening.at(frequency) for whitening in record.filters))
-        spectra = spectra.plus(record.lines.spectra(used, half_width).at(bins))
+        spectra = spectra.plus(record.line_spectra(used, half_width).at(bins))
     found = Estimate(spectra, _spent_on_trend(bins, plan), np.nan, "multitaper", 0)
     if bins[0] == 0:
         return found
@@ -198,7 +198,7 @@ def _windowed(
 ) -> Estimate:
     (x, y), plan, max_lag = record.white, smoothing.plan, smoothing.max_lag
     weights = lag_weights(smoothing.window, max_lag, x.size)
-    lines = record.lines.spectra(used, smoothing.half_bandwidth(used))
+    lines = record.line_spectra(used, smoothing.half_bandwidth(used))
     responses = [whitening.response(x.size) for whitening in record.filters]
 
     def restored(spectra: Spectra) -> Spectra:

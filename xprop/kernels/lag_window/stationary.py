@@ -3,13 +3,15 @@
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 
 from xprop.kernels import BoolArray, FloatArray
-from xprop.kernels.lag_window.assumptions import spikes
-from xprop.kernels.lag_window.lines import Lines, find_lines, refit_tides
+from xprop.kernels.lag_window.assumptions import local_outliers
 from xprop.kernels.lag_window.stepwise import Filter, longest_order, stepwise_whitening
+from xprop.kernels.lag_window.windows import Spectra
 from xprop.kernels.options import Plan
 from xprop.kernels.preprocess.chain import subtract_tides
+from xprop.kernels.preprocess.spectral_lines import Lines, fade, find_lines, refit_tides
 
 _ROUNDS = 3  # large spikes hide smaller ones
 
@@ -23,12 +25,24 @@ class Stationary(NamedTuple):
     lines: Lines
     filters: list[Filter]
 
+    def line_spectra(self, used: BoolArray, half_width: float) -> Spectra:
+        """The power of each line, spread evenly over the ``half_width`` to either side of it."""
+        taper = used * fade(used) ** 2
+        x, y = scipy.fft.rfft(self.lines.fit * taper) / np.linalg.norm(taper)
+        distance = np.abs(scipy.fft.rfftfreq(used.size) - self.lines.frequency[:, None])
+        near, width = (distance <= half_width).any(0), 2 * int(half_width * used.size) + 1
+        xx, yy, xy = (
+            scipy.ndimage.uniform_filter1d(a.conj() * b, width)[None] * near
+            for a, b in ((x, x), (y, y), (x, y))
+        )
+        return Spectra(xx.real, yy.real, xy, 0, np.ones(1))
+
 
 def make_stationary(pair: FloatArray, used: BoolArray, plan: Plan, max_lag: int) -> Stationary:
     """Take trends, tides and lines out of ``pair[2, time]``; if robust, spikes too."""
     found = _whitened(pair, used, plan, max_lag)
     for _ in range(_ROUNDS * plan.robust):
-        if not (outlying := np.array([spikes(row) for row in found.white])).any():
+        if not (outlying := np.array([local_outliers(row) for row in found.white])).any():
             break
         pair = np.where(outlying, np.nan, pair)
         found = _whitened(pair, used, plan, max_lag)  # the spikes had spoilt every fit

@@ -37,6 +37,7 @@ class Filter(NamedTuple):
 
     def response(self, n_samples: int) -> ComplexArray:
         """Σ weights e^(−iω lags) at the frequencies j / n_samples from 0 to Nyquist."""
+        # Section 2.1 (iii) misprints a whitening filter's squared response, |1 − Σ b e^(−iωs)|².
         return scipy.fft.rfft(np.bincount(self.lags % n_samples, self.weights, n_samples))
 
 

@@ -13,6 +13,7 @@ from xprop.nulls.goodman import mean_coherence_sf
 FEWEST_DEGREES = 2  # with one degree of freedom every coherence is 1
 
 # k(u) for u = |lag| / max_lag, in the order of Table 5.
+# Table 7 has two misprints: row 1 should read 1/π and −0.25, and row 4 0.126496.
 WINDOWS: dict[str, Callable[[FloatArray], FloatArray]] = {
     "rectangular": np.ones_like,
     "bartlett": lambda u: 1 - u,

@@ -1,6 +1,12 @@
-"""Eigencoefficients for spectral densities, which need their true size where a test does not."""
+"""Eigencoefficients for spectral densities, which need their true size where a test does not.
 
-from dataclasses import dataclass, replace
+Short gaps are predicted, and the power that this loses is restored. Around long gaps, strong lines
+are set aside, the rest is whitened and tapered, and each line is put back within a bandwidth of its
+frequency. Short gaps at different times in two channels weaken their cross-spectrum where the
+autoregression cannot predict.
+"""
+
+from dataclasses import dataclass
 
 import numpy as np
 import scipy
@@ -12,7 +18,7 @@ from xprop.kernels.options import Plan
 from xprop.kernels.preprocess import autoregression, diagnostics, harmonic_fit
 from xprop.kernels.preprocess.chain import Pair, subtract_tides, transform_residual
 from xprop.kernels.preprocess.gaps import has_inner_gaps, sampling_times, span
-from xprop.kernels.preprocess.spectral_lines import fit_to_steps, strong_lines
+from xprop.kernels.preprocess.spectral_lines import find_lines, refit_tides
 
 _PROBES = np.arange(32) / 32  # the frequencies at which the loss to filling is measured
 
@@ -153,19 +159,15 @@ def _filter(
 
     series = remove_trend(z[grid], known, plan.detrend)
     lines, waves = np.zeros(0), np.zeros_like(series)
-    if whiten and tides:  # leakage from the slow motions disturbed their first fit
-        series -= fit_to_steps(series, known, harmonic_fit.regressors(tides, series.size))
     if whiten:
-        lines, waves = strong_lines(series, known, width, tides)
-        series = remove_trend(series - waves, known, plan.detrend)
+        rest = refit_tides(np.where(known, series, np.nan)[None], tides)
+        lines, _, (waves,) = find_lines(rest, (0, *tides), width)
+        series = remove_trend(rest[0] - waves, known, plan.detrend)
     variance = np.mean(abs(series[known]) ** 2)
-    # A trace of noise, in the fit only, keeps the filter of a pure tone from being degenerate.
-    dither = np.random.default_rng(0).normal(0, 1e-6 * np.sqrt(variance), 2 * series.size)
-    taps = autoregression.whitening_filter(series + dither.view(complex), known)
-    filled, residual = autoregression.fill_and_whiten(series, ~known, taps)
+    filled, residual, taps = autoregression.fill(series, known)
     if whiten and tides:  # the tapers near them are made for the residual of a plain fit
-        again = replace(plan, lines=tides, detect_lines=False, detrend=None)
-        residual = subtract_tides(residual[None, None], kept, again)[0][0, 0]
+        fit = harmonic_fit.HarmonicFit(np.array(tides), removed[None, removed], kept.size, None)
+        fit.subtract(residual[None, None], kept)
     window = abs(scipy.fft.fft(kept, scipy.fft.next_fast_len(2 * kept.size))) ** 2
     near = window[abs(np.fft.fftfreq(window.size)) <= width].sum() / window.sum()
     return _Filtered(

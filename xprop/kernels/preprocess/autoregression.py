@@ -96,6 +96,19 @@ def prediction_error(z: ComplexArray, taps: ComplexArray) -> ComplexArray:
     return error
 
 
+def fill(
+    z: ComplexArray, known: BoolArray, order: int = ORDER
+) -> tuple[ComplexArray, ComplexArray, ComplexArray]:
+    """`fill_and_whiten` by the autoregression of the ``known[time]`` values; and its taps.
+
+    A trace of noise, in the fit only, keeps the filter of a pure tone from being degenerate.
+    """
+    dither = np.random.default_rng(0).normal(0, 1e-6, 2 * known.size).view(complex)
+    noisy = z + z[..., known].std(-1, keepdims=True) * dither
+    taps = whitening_filter(noisy, known, order)
+    return *fill_and_whiten(z, ~known, taps), taps
+
+
 def fill_and_whiten(
     z: ComplexArray, unknown: BoolArray, taps: ComplexArray
 ) -> tuple[ComplexArray, ComplexArray]:

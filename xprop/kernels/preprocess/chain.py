@@ -1,7 +1,7 @@
 """From a group's raw values to a series that meets the assumptions of the test."""
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 
@@ -39,6 +39,10 @@ class Preprocessed(Detided):
     taps: ComplexArray  # [record, channel, lag], of each channel's autoregression
     ungained: ComplexArray  # z before its variance was evened out
     split: int | None  # if the channels are of two series, how many the first has
+
+    def without_gain(self) -> Self:
+        """The series with their variance as uneven as it was."""
+        return replace(self, z=self.ungained)
 
     def is_rank_deficient(self, channels: slice | IntArray) -> BoolArray:
         """Whether, in each record, the filters hide that one of the ``channels`` is redundant."""

@@ -5,13 +5,18 @@ import scipy
 
 from xprop.kernels import BoolArray, ComplexArray, FloatArray, IntArray
 from xprop.kernels.multitaper.tapers import Taper, first_values
+from xprop.kernels.preprocess.spectral_lines import fade
 
 _BLOCKS = 12
 _SEGMENT = 64  # samples in each piece of a rough spectrum
 
 
 def is_nonstationary(z: ComplexArray) -> BoolArray:
-    """Whether the variance of each series ``z[..., time]`` changes with time, beyond chance."""
+    """Whether the variance of each series ``z[..., time]`` changes with time, beyond chance.
+
+    This looks at all frequencies together. `needs_inflation` asks it of each band, and
+    `share_storms` of two series at once. Both of those need the transform or filters of their test.
+    """
     length = (z.shape[-1] - 2) // _BLOCKS
     if length < 4:
         return np.zeros(z.shape[:-1], bool)
@@ -62,10 +67,9 @@ def is_coloured(z: ComplexArray, frequency: FloatArray, K: int) -> BoolArray:
     deep valleys, which leakage fills, or ripples within one band. Both are alike at f and −f.
     """
     n = z.shape[-1]
-    from_end = np.minimum(np.arange(1, n + 1), n - np.arange(n))
-    fade = np.sin(np.pi / 2 * np.minimum(from_end / (0.15 * n), 1)) ** 2
+    gain = fade(np.ones(n, bool), 0.15) ** 2
     size = np.sqrt(np.vecdot(z, z).real)[..., None] + 1e-150
-    faded = np.multiply(z, fade / size, out=np.empty(z.shape, np.complex64))  # twice as fast
+    faded = np.multiply(z, gain / size, out=np.empty(z.shape, np.complex64))  # twice as fast
     spectrum = scipy.fft.fft(faded, scipy.fft.next_fast_len(n), overwrite_x=True)
     periodogram = spectrum.real**2 + spectrum.imag**2
     periodogram = periodogram / (periodogram.mean(-1, keepdims=True) + 1e-30) + 1e-12

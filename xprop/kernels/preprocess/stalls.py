@@ -51,8 +51,8 @@ def _usual_slack(z: ComplexArray, times: IntArray) -> IntArray:
     starts, lengths = _runs(z == 0)
     spells = lengths[z[starts] == 0]
     # Rain, or a speed, is zero for spells of every length.
-    habit = np.count_nonzero((spells > 1) & (spells < SHORTEST_STALL)) >= 5
-    usual = np.full(times.size, np.quantile(spells, 0.75, method="lower") if habit else 1)
+    often_zero = np.count_nonzero((spells > 1) & (spells < SHORTEST_STALL)) >= 5
+    usual = np.full(times.size, np.quantile(spells, 0.75, method="lower") if often_zero else 1)
     # The threshold of a rotor is its resolution at slack water, if the flow passes through zero.
     moving = z[z != 0]
     if abs(moving.mean()) >= moving.std():
