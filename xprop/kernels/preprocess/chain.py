@@ -37,12 +37,17 @@ class Preprocessed(Detided):
     z: ComplexArray
     whitened: bool
     taps: ComplexArray  # [record, channel, lag], of each channel's autoregression
-    ungained: ComplexArray  # z before its variance was evened out
+    before_gain: ComplexArray  # z before its variance was evened out
     split: int | None  # if the channels are of two series, how many the first has
+
+    @property
+    def ungained(self) -> ComplexArray:
+        """`before_gain`."""
+        return self.before_gain
 
     def without_gain(self) -> Self:
         """The series with their variance as uneven as it was."""
-        return replace(self, z=self.ungained)
+        return replace(self, z=self.before_gain)
 
     def is_rank_deficient(self, channels: slice | IntArray) -> BoolArray:
         """Whether, in each record, the filters hide that one of the ``channels`` is redundant."""
@@ -88,13 +93,13 @@ def preprocess(
     detided = _detide(z, holes, used, plan)
     # The edges of a gap leak the strong frequencies into the weak ones, unless there are none.
     whiten = plan.robust or has_inner_gaps(used)
-    z = ungained = detided.unfiltered
+    z = before_gain = detided.unfiltered
     taps = np.ones((*z.shape[:2], 1), complex)
     if whiten or holes.any():
         inside = span(used)
         taps = autoregression.whitening_filter(z[..., inside], used[inside])
         both = autoregression.fill_and_whiten(z[..., inside], (holes | ~used)[..., inside], taps)
-        z = ungained = np.zeros_like(z)
+        z = before_gain = np.zeros_like(z)
         np.copyto(z[..., inside], both[bool(whiten)], where=used[inside])
         if plan.robust:
             z = _normalised(z, used, detided.fit, split)
@@ -102,7 +107,7 @@ def preprocess(
             detided.fit.subtract(z, used)
         z = remove_trend(z, used, plan.detrend and "mean")
     return Preprocessed(
-        **vars(detided), z=z, whitened=whiten, taps=taps, ungained=ungained, split=split
+        **vars(detided), z=z, whitened=whiten, taps=taps, before_gain=before_gain, split=split
     )
 
 
