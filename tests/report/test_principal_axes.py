@@ -45,6 +45,14 @@ def test_a_proper_flow_seldom_has_a_row(p, correlation):
     assert rows.record.nunique() / 100 < 0.05 + 2 * oceans.binomial_error(0.05, 100)
 
 
+def test_a_burst_that_all_bands_share_is_one_event_and_not_a_direction():
+    z = oceans.white(np.random.default_rng(0), 4000, 1)
+    z[2000] += 300
+    assert (
+        not Spectrum.of(spectrum(xr.DataArray(z, dims=["time", "depth"]), dt="1h")).p_value < 0.05
+    )
+
+
 def test_directions_side_by_side_are_two_rows_with_honest_intervals():
     rows = principal_axes(spectrum(flow(SIDE_BY_SIDE, p=2, records=20)))
     assert (rows.groupby("record").size() == 2).sum() >= 17
@@ -57,6 +65,11 @@ def test_a_band_across_the_rest_is_not_swallowed():
     features = [(0, 1.68, 0.6, 10, ALL), (1.68, 2.38, 0.6, 100, ALL), (2.38, 12, 0.6, 10, ALL)]
     rows = principal_axes(spectrum(flow(features))).sort_values("frequency_low")
     assert turn(rows.bearing, [10, 100, 10]).max() < 12
+
+
+def test_slow_bands_stay_in_a_row_whose_fast_bands_are_far_clearer():
+    rows = principal_axes(spectrum(stretched(flow(), 0.9, 20)))
+    assert rows.variance_share.tolist() == [pytest.approx(0.9, abs=0.1)]
 
 
 @pytest.mark.parametrize("order", [[0, 1, 2, 3], [2, 0, 3, 1]], ids=["sorted", "shuffled"])

@@ -20,6 +20,7 @@ from xprop.kernels.ellipse_change import cosines
 
 _MOST_CUTS = 64  # with more depths than this, layers begin and end only at some of them
 _SAME_AXIS = 15  # degrees: parts that lie so close share a row, however well they are told apart
+_GROWTH_TRIES = 10  # so that a row takes in bands with no direction in well under alpha of records
 _LEAST_FILLED = 0.6  # the least ratio, either way, of two rows' area and that of their union
 
 
@@ -85,7 +86,9 @@ class Cells:
         observations = self.observations[box.cells[0]]
         power, relation = (np.tensordot(weight, x[box.cells]) for x in (self.power, self.relation))
         # Each cell counts as it adds to the scatter of the sum.
-        scatter = np.where(k > 0, (weight * observations.sum(-1, keepdims=True)) ** 2 / k, 0)
+        scatter = np.where(
+            k > 0, (weight / weight.max() * observations.sum(-1)[:, None]) ** 2 / k, 0
+        )
         share = np.where(k > 0, scatter / k, 0)
         independent, lines = (
             x.sum() / share.sum() for x in (scatter, share * self.lines[box.cells])
@@ -130,6 +133,9 @@ class Search:
                 best = part
             rows.append(best)
             free = free[~Box(*self._boxes[:, free]).overlaps(best.box)]
+        rows = self._joined(rows, alpha)
+        for i, row in enumerate(rows):
+            rows[i] = row._replace(box=self._grown(row.box, rows, alpha))
         return self._joined(rows, alpha)
 
     def best(self, among: IntArray) -> Found | None:
@@ -164,16 +170,41 @@ class Search:
         layers = alone(self._steps).prod(0).sum()
         return float(runs * (1 + min(layers, 1) if whole else layers + max(layers, 1)))
 
+    def _turned(self, among: IntArray, box: Box) -> ComplexArray:
+        """These scores, turned so that the direction of the box is the real axis."""
+        boxes = Box(*self._boxes)
+        largest = (boxes.area * boxes.within(box)).argmax()
+        return self._scores[among] * np.exp(-1j * np.angle(self._scores[largest]))
+
+    def _grown(self, box: Box, rows: list[Found], alpha: float) -> Box:
+        """The box with the bands beside it that show its direction by themselves.
+
+        Slow bands hold few cycles, so they lower a strong box's score even if they are just alike.
+        """
+        boxes = Box(*self._boxes)
+        free = (boxes.top == box.top) & (boxes.bottom == box.bottom)
+        for row in rows:
+            free &= ~boxes.overlaps(row.box)
+        for beside in (boxes.high == box.low, boxes.low == box.high):
+            turned = self._turned(among := np.flatnonzero(free & beside), box)
+            along = np.where(turned.real > np.abs(turned.imag), turned.real, 0)
+            if along.max(initial=0) > -scipy.special.ndtri(alpha / _GROWTH_TRIES):
+                low, high = self._boxes[2:, among[along.argmax()]].tolist()
+                box = box._replace(low=min(box.low, low), high=max(box.high, high))
+        return box
+
     def _dissent(self, box: Box, alpha: float) -> Box | None:
         """The part of a box that most clearly has another direction than the rest, if any has."""
         inside = np.flatnonzero(Box(*self._boxes).within(box))
         parts = Box(*self._boxes[:, inside])
         rest = 1 - np.asarray(parts.area) / box.area
-        turned = self._scores[inside] * np.exp(-1j * np.angle(self._scores[inside[rest.argmin()]]))
+        turned = self._turned(inside, box)
         # A part draws the box's direction toward its own, the more so the larger it is.
         off = turned.imag**2 + np.minimum(turned.real, 0) ** 2
         differs = (rest > 0) & (np.abs(np.angle(turned, deg=True)) > 2 * _SAME_AXIS * rest)
         evidence = np.divide(off, rest, out=np.zeros(rest.size), where=differs)
+        if not differs.any():
+            return None
         part = Box(*self._boxes[:, inside[evidence.argmax()]].tolist())
         return part if evidence.max() > self.least_score(part, alpha) ** 2 else None
 

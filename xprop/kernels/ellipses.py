@@ -165,7 +165,7 @@ def uncertainty(moments: Moments, alpha: FloatArray) -> dict[str, FloatArray]:
     terms = moments.relation[..., 1:] * np.exp(-1j * np.angle(R)) / S
     along, across = terms.real, terms.imag
     along_variance, across_variance = covariance(along, along), covariance(across, across)
-    p_value = np.exp(-squared(score(*moments[1:])) / 2)[..., None]
+    p_value = np.exp(-squared(score(moments.relation / S, *moments[2:])) / 2)[..., None]
     t, directed = _student(count, alpha), p_value < alpha
 
     # Fieller's interval: the turns δ for which Im(y² e^(−2i(θ + δ))) may have mean 0. They solve
@@ -208,9 +208,10 @@ def mean_flow(z: ComplexArray) -> tuple[ComplexArray, BoolArray]:
     bounds = np.linspace(0, z.shape[-1], min(z.shape[-1], _BLOCKS) + 1).astype(np.intp)
     sums = np.add.reduceat(z, bounds[:-1], axis=-1)
     terms = cosine_terms(sums, 1.0 * np.diff(bounds), _MEAN_COSINES + 1)
+    mean, terms = terms[:, 0], terms[:, 1:] / terms[:, :1]
     # Hotelling's test, since the eddies may have an ellipse. Its minor axis is kept above 0.
-    mean, S, R = terms[:, 0], 1.0001 * squared(terms[:, 1:]).sum(-1), (terms[:, 1:] ** 2).sum(-1)
-    ratio = 2 * (S * squared(mean) - (R.conj() * mean**2).real) / (S**2 - squared(R))
+    S, R = 1.0001 * squared(terms).sum(-1), (terms**2).sum(-1)
+    ratio = 2 * (S - R.real) / (S**2 - squared(R))
     return mean, (1 + ratio) ** ((1 - _MEAN_COSINES) / 2) < _MEAN_LEVEL
 
 

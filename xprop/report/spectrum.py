@@ -192,7 +192,7 @@ class Spectrum:
     def _trimmed(self, box: Box) -> tuple[Box, dict[str, Any]]:
         """The box without edges that hold much variance but hide its direction, and its ellipse."""
         cells, tried = self._cells, []
-        scatter = cells.variance**2 / np.maximum(cells.independent, 1)
+        scatter = (cells.variance / cells.variance.max()) ** 2 / np.maximum(cells.independent, 1)
         while True:
             tried.append((box, ellipse := self._pooled(box, cells.variance)))
             if ellipse["bearing_error"] <= _VAGUEST or box.area == 1:
