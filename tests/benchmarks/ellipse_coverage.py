@@ -10,10 +10,11 @@ from pathlib import Path
 
 import numpy as np
 import xarray as xr
+from scipy import ndimage
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 import oceans as o
-from known_ellipses import stretched, turn
+from known_ellipses import eddies, stretched, turn
 
 import xprop
 
@@ -49,6 +50,25 @@ print("| record | anisotropy |", " | ".join(BANDS), "|")
 for name, kind in KINDS.items():
     for anisotropy in (0, 0.2, 0.7) if WORD in name else ():
         row(name, *kind, anisotropy)
+
+for storms in (0, 2) if WORD in "covariance" else ():
+    # These records all have one expected variance, which their mean gives.
+    rng = np.random.default_rng(storms)
+    spells = np.repeat(rng.random((RECORDS, N // 50 + 1, 1)) < 0.2, 50, axis=1)[:, :N]
+    proper = eddies(rng, RECORDS, N, 1) * (
+        1 + storms * ndimage.uniform_filter1d(1.0 * spells, 24, 1)
+    )
+    for anisotropy in (0, 0.3, 0.7):
+        z = o.label(stretched(proper, anisotropy, 30))
+        found = o.quietly(xprop.variance_ellipses, z, bands=BANDS, reference=90).squeeze("depth")
+        truth = (
+            anisotropy * np.sin(np.pi / 3) / 2 * (found.major**2 + found.minor**2).mean("record")
+        )
+        covered = 100 * (abs(found.covariance - truth) <= found.covariance_error).mean("record")
+        print(
+            f"Covariance covered, storms of {1 + storms} times, {anisotropy=}:",
+            covered.values.round(1),
+        )
 
 if WORD in "Bravo":
     # Shifting every frequency keeps the spectrum, storms and gaps, but leaves no direction.

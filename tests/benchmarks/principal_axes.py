@@ -12,10 +12,9 @@ import xarray as xr
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 import oceans as o
-from known_ellipses import eddies, eddy_spectrum, turn
+from known_ellipses import eddies, eddy_spectrum, stretched, turn
 
 import xprop
-from xprop.report.principal_axes import principal_axes
 
 RECORDS = int(sys.argv[1]) if len(sys.argv) > 1 else 400
 WORD = sys.argv[2] if len(sys.argv) > 2 else ""
@@ -28,7 +27,9 @@ def tables(make, count=RECORDS, **options):
     for start in range(0, count, 20):
         z = make(rng, min(20, count - start))
         z = z if isinstance(z, xr.DataArray) else o.label(z)
-        rows = principal_axes(o.quietly(xprop.variance_ellipses, z, bands="spectrum", **options))
+        rows = xprop.principal_axes(
+            o.quietly(xprop.variance_ellipses, z, bands="spectrum", **options)
+        )
         yield from (rows[rows.record == i] for i in range(z.sizes["record"]))
 
 
@@ -79,6 +80,13 @@ def intervals(name, p, low, high, anisotropy):
         f"covers {np.mean(covered):.1%}, lower limit too high in {np.mean(above):.1%}",
         flush=True,
     )
+
+
+def steady(name, make):
+    if WORD in (name := f"steady: {name}"):
+        found = tables(lambda rng, n: stretched(make(rng, n), 0.5, 30))
+        p_values = np.concatenate([rows.p_value_steady.dropna() for rows in found])
+        print(f"{name}: {np.mean(p_values < 0.05):.1%} of {p_values.size} rows change", flush=True)
 
 
 for p, correlation in [(1, 0), (3, 0.6), (6, 0), (20, 0.9), (20, 0.99), (60, 0), (60, 0.9)]:
@@ -133,3 +141,7 @@ for p in (1, 4):
     ]:
         a = anisotropy if p == 1 else 0.7 * anisotropy
         intervals(f"{a:.2f} in {low}-{high} cpd, {p} depths", p, low, high, a)
+
+steady("stormy", lambda rng, n: o.stormy(rng, n, N, 3))
+steady("seasonal", lambda rng, n: o.seasonal(rng, n, N, 3))
+steady("long gaps", lambda rng, n: o.with_long_gaps(rng, eddies(rng, n, N, 2), 0.3))

@@ -11,6 +11,7 @@ import scipy
 
 from xprop.kernels import BoolArray, ComplexArray, FloatArray, IntArray
 from xprop.kernels.preprocess import autoregression
+from xprop.kernels.preprocess.gaps import interpolate_linearly
 
 _ORDER = 24  # room for both senses of several tides, and for the background
 _LONGEST_EXTENSION = 1024
@@ -31,13 +32,9 @@ def fill(z: ComplexArray, observed: BoolArray) -> ComplexArray:
     """``z[record, time]`` with the values that it predicts where it was not ``observed[time]``."""
     if observed.all():
         return z
-    time = np.arange(observed.size)
-    bridged = np.stack([np.interp(time, time[observed], row[observed]) for row in z])
-    # A trace of noise, in the fit only, keeps the filter of a pure tone from being degenerate.
-    dither = np.random.default_rng(0).normal(0, 1e-6, 2 * observed.size).view(complex)
-    noisy = bridged + bridged.std(-1, keepdims=True) * dither
-    taps = autoregression.whitening_filter(noisy, observed, _ORDER)
-    return autoregression.fill_and_whiten(bridged, ~observed, taps)[0]
+    holes = np.broadcast_to(~observed, z.shape)
+    bridged = interpolate_linearly(z, holes, np.ones_like(observed))
+    return autoregression.fill(bridged, observed, _ORDER)[0]
 
 
 def extended_spectrum(z: ComplexArray) -> ComplexArray:

@@ -193,9 +193,16 @@ def uncertainty(moments: Moments, alpha: FloatArray) -> dict[str, FloatArray]:
 def relative_to(moments: Moments, bearing: FloatArray, alpha: FloatArray) -> dict[str, FloatArray]:
     """Each ellipse as seen from a reference, whose ``bearing[...]`` is in degrees."""
     terms = moments.relation * np.exp(-2j * np.radians(90 - bearing))[..., None]
+    S = moments.power[..., :1]
     product = terms.imag / 2  # of the parts along the reference and to its left
     count, weight = cosine_weights(*moments[2:], terms.shape[-1] - 1)
-    error = _student(count, alpha) * np.sqrt(np.vecdot(weight, product[..., 1:] ** 2))[..., None]
+    scatter, energy = (
+        np.vecdot(weight, (x[..., 1:] / S) ** 2)[..., None] for x in (product, moments.power)
+    )
+    # A record with few storms has both a small covariance and a small scatter. So the part of the
+    # scatter that comes from the energy is taken as it would be at the far limit.
+    t = _student(count, alpha)
+    error = t * (S * np.sqrt(scatter) + t * energy * np.abs(product[..., :1]))
     return {
         "relative_bearing": -np.angle(terms[..., 0], deg=True) / 2,
         "covariance": product[..., 0],

@@ -5,9 +5,7 @@ import xarray as xr
 
 from xprop.errors import InputError
 from xprop.report.result import check_filled, is_assessment, nodes, read
-from xprop.report.spectrum import Spectrum, moorings_of
-
-__all__ = ["Spectrum", "principal_axes"]
+from xprop.report.spectrum import moorings_of
 
 
 def principal_axes(result: xr.Dataset | xr.DataTree) -> pd.DataFrame:
@@ -44,9 +42,8 @@ def principal_axes(result: xr.Dataset | xr.DataTree) -> pd.DataFrame:
     Examples
     --------
     >>> import xprop
-    >>> from xprop.report.principal_axes import principal_axes
     >>> ds = xprop.simulate.mooring(4000, 2, band=(1.8, 2.2), coherency=0.8)
-    >>> rows = principal_axes(ds.propriety.ellipses(bands="spectrum"))
+    >>> rows = ds.propriety.ellipses(bands="spectrum").propriety.principal_axes()
     >>> len(rows), bool(abs(rows.bearing[0] - 60) < 5)
     (1, True)
     """

@@ -128,7 +128,8 @@ def through_time(spectrum: Spectrum, row: int) -> str:
     """A changing row's bearing and anisotropy in a few spans of time."""
     one, spans = spectrum.rows.loc[row], spectrum.through_time(row)
     periods = formatting.periods(one["frequency_low"], one["frequency_high"], spectrum.result)
-    where = {"": "", "all": " at all depths"}.get(layer := depths(spectrum, row), f" at {layer}")
+    layer = depths(spectrum, row)
+    where = {"": "", "all": " at all depths"}.get(layer, _at(spectrum, layer))
     table = {
         "from": formatting.labels(spans["start"].to_numpy()),
         "bearing": [_bearing(x.bearing, x.bearing_error) for x in spans.itertuples()],
@@ -148,12 +149,15 @@ def mean_flow(result: Result) -> str:
     if not (held := result.top_down[np.isfinite(speed[result.top_down])]).size:
         return ""
     scale, unit = speed_unit(result)
+    if _reference(result) == "mean flow" and np.isnan(reference).all():
+        size = f"{number(scale * speed[held].max(), 2)} {unit.strip(' ()')}".rstrip()
+        return f"Mean flow: {size} at most, too weak beside the eddies to have a clear direction."
     spectrum, parts = Spectrum(result, result.levels[0]), []
     for record in held[sorted({0, speed[held].argmax(), held.size - 1})]:
         size = f"{number(scale * speed[record], 2)} {unit.strip(' ()')}".rstrip()
         vague = _reference(result) == "mean flow" and np.isnan(reference[record])
         way = "with no clear direction" if vague else f"toward {round(toward[record]) % 360:03d}°"
-        where = f" at {_depth(spectrum, record)}" if result.size > 1 else ""
+        where = _at(spectrum, _depth(spectrum, record)) if result.size > 1 else ""
         parts.append(f"{size} {way}{where}")
     return f"Mean flow: {listed(parts)}."
 
@@ -162,6 +166,12 @@ def _depth(spectrum: Spectrum, record: int) -> str:
     value, units = spectrum.labels.values[record], spectrum.labels.attrs.get("units", "1")
     text = f"{value:.4g}" if isinstance(value, np.floating) and abs(value) < 1e4 else label(value)
     return text if units == "1" else f"{text} {label(units)}"
+
+
+def _at(spectrum: Spectrum, layer: str) -> str:
+    """`` at 200 m``, or `` at bin 4`` for labels that have no units."""
+    bare = spectrum.labels.attrs.get("units", "1") == "1"
+    return f" at {label(spectrum.labels.dims[0])} {layer}" if bare else f" at {layer}"
 
 
 def _reference(result: Result) -> str:
