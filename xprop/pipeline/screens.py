@@ -10,9 +10,10 @@ import numpy as np
 import xarray as xr
 
 from xprop.ingest.depth_jumps import OUT_OF_PLACE
+from xprop.ingest.units import DAY
 from xprop.kernels import ComplexArray
 from xprop.kernels.instruments.ends import out_of_place
-from xprop.kernels.instruments.stop_band import NYQUIST, frequency_limit
+from xprop.kernels.instruments.stop_band import NYQUIST, choose_limit, frequency_limits
 from xprop.kernels.preprocess.gaps import Group
 from xprop.kernels.status import Status
 from xprop.pipeline.apply import Arrays, Output, Records
@@ -20,7 +21,8 @@ from xprop.pipeline.apply import Arrays, Output, Records
 SCREENS = {
     "_odd_start": Output("whether the speed at the start is out of place", dtype=bool),
     "_odd_end": Output("whether the speed at the end is out of place", dtype=bool),
-    "_frequency_limit": Output("where a stop band starts, in cycles per sample"),
+    "_limit": Output("where a stop band starts, in cycles per sample"),
+    "_unsure_limit": Output("where a stop band or the side of a tide starts"),
 }
 # A limit is known to a quarter of an octave or so, and a band may run to the filter's own cutoff.
 _SLACK = 1.3
@@ -30,8 +32,8 @@ def screen(out: Arrays, group: Group, z: ComplexArray) -> None:
     """Write the `SCREENS` of a group, whose values are ``z[record, channel, time]``."""
     odd = out_of_place(z, group.used).any(1)
     out["_odd_start"][group.records], out["_odd_end"][group.records] = odd.T
-    limit = frequency_limit(z, group.used, group.stride).min(1)
-    out["_frequency_limit"][group.records] = np.where(limit < NYQUIST, limit, np.nan)
+    limits = frequency_limits(z, group.used, group.stride).min(-1)
+    out["_limit"][group.records], out["_unsure_limit"][group.records] = limits
 
 
 def screened_status(
@@ -42,10 +44,10 @@ def screened_status(
     That is in cycles per sample.
     """
     status = variables["status"]
-    start, end, limit = (variables[name] for name in SCREENS)
+    start, end, sure, unsure = (variables[name] for name in SCREENS)
     marked = [x for records in inputs for x in _marked(records)]
     in_memory = status.chunks is None and not marked
-    if in_memory and not (start.data | end.data | np.isfinite(limit.data)).any():
+    if in_memory and not (start.data | end.data | (unsure.data < NYQUIST)).any():
         return status
     # A mode or a window has no ends of its own, except where a window shares one with the record.
     coords = inputs[0].series.values.coords
@@ -57,7 +59,10 @@ def screened_status(
         away = away & False
     for other in marked:
         away = away | other
-    flags = Status.OUT_OF_PLACE.value * away + Status.STOP_BAND.value * (highest > _SLACK * limit)
+    series = inputs[0].series
+    limit = choose_limit(sure, unsure, DAY / series.step if series.physical else 0)
+    stopped = (limit < NYQUIST) & (highest > _SLACK * limit)
+    flags = Status.OUT_OF_PLACE.value * away + Status.STOP_BAND.value * stopped
     flagged = (status | flags).transpose(*status.dims)
     return status.copy(data=flagged.data.astype(status.dtype))
 

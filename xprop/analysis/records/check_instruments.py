@@ -12,7 +12,12 @@ from xprop.ingest.depth_jumps import OUT_OF_PLACE
 from xprop.ingest.units import DAY
 from xprop.kernels import BoolArray, ComplexArray, FloatArray, IntArray
 from xprop.kernels.instruments.ends import out_of_place
-from xprop.kernels.instruments.stop_band import NYQUIST, frequency_limit, rough_spectrum
+from xprop.kernels.instruments.stop_band import (
+    NYQUIST,
+    choose_limit,
+    frequency_limits,
+    rough_spectrum,
+)
 from xprop.kernels.instruments.timing import tide_timing, week_edges
 from xprop.kernels.preprocess.diagnostics import noise_floor
 from xprop.kernels.preprocess.gaps import group_records
@@ -208,7 +213,7 @@ def _check_block(
             used = used.copy()
             used[:first] = used[last + 1 :] = False
             known = used & np.isfinite(values)
-            limit = frequency_limit(values, used, group.stride)
+            limit = choose_limit(*frequency_limits(values, used, group.stride), per_day)
             floor = noise_floor(values[None, None], known)[0] / group.stride
             found = {
                 "first_time": first,

@@ -21,7 +21,7 @@ def out_of_place(z: ComplexArray, used: BoolArray) -> IntArray:
     counts = np.zeros((*z.shape[:-1], 2), np.intp)
     if times.size < _LEAST_SAMPLES:
         return counts
-    for index in map(tuple, np.argwhere(_suspect(z, times))):
+    for index in zip(*np.nonzero(_suspect(z, times)), strict=True):
         known = np.flatnonzero(np.isfinite(values := z[index][times]))
         first, last = _runs(values[known])
         counts[index] = first and known[first], last and times.size - 1 - known[-1 - last]
@@ -37,7 +37,12 @@ def _suspect(z: ComplexArray, times: IntArray) -> BoolArray:
     centre = middle.sum(-1, where=known) / np.maximum(known.sum(-1), 1)
     usual = np.sort(np.where(known, np.abs(middle - centre[..., None]), 0))[..., -3]
     ends = np.abs(z[..., times[np.append(probes, -1 - probes)]] - centre[..., None])
-    return np.asarray(np.fmax.reduce(ends, -1) > _FAR * usual)
+    if (suspect := np.fmax.reduce(ends, -1) > _FAR * usual).any():
+        # A slow flow often ends far from its middle, but does not get there in four samples.
+        sides = z[suspect][:, np.stack([times[: quarter + 4], times[-quarter - 4 :]])]
+        step = np.fmax.reduce(np.abs(sides[..., 4:] - sides[..., :-4]), (1, 2))
+        suspect[suspect] = step > 0.8 * _FAR * usual[suspect]
+    return np.asarray(suspect)
 
 
 def _runs(z: ComplexArray) -> tuple[int, int]:
@@ -71,8 +76,8 @@ def _leading_run(departure: FloatArray, usual: float) -> int:
     end = int(surplus.argmax()) + 1
     if surplus[end - 1] < 0 or not far[end - 1]:
         return 0
-    after = np.sort(departure[end + 2 : end + 14])[-3]
-    if np.median(departure[max(end - 5, 0) : end]) < _ABRUPT * after:
+    after = np.sort(departure[end : end + 12])[-3]
+    if np.median(departure[max(end - 3, 0) : end]) < _ABRUPT * after:
         return 0
     # The instrument may be lifted, set down and lifted again, and one sample may straddle the move.
     end += int(np.flatnonzero(far[end - 1 : end + end // 4])[-1])

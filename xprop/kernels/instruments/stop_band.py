@@ -1,10 +1,12 @@
 """The frequencies that a filter or an interpolation has emptied.
 
-A filter leaves a fall that is steeper than any sea's. A running mean or a linear interpolation
-leaves narrow valleys, at the multiples of one frequency. Each is sought in one periodogram.
+A filter leaves a fall that is steeper than any sea's. A running mean leaves narrow valleys, at the
+multiples of one frequency. A linear interpolation does too, but rounding fills them, so it is also
+known by its corners.
 """
 
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 import scipy
@@ -13,40 +15,63 @@ from numpy.typing import NDArray
 from xprop.kernels import BoolArray, ComplexArray, FloatArray, IntArray
 from xprop.kernels.preprocess.gaps import interpolate_linearly
 
+Levels = NDArray[np.float32]  # natural logarithms of power, as [series, block]
 NYQUIST = 0.5
 _LEAST_SAMPLES = 128
 _BLOCK = 4  # Fourier frequencies that are averaged, with their negatives: about 5 independent ones
-# Levels are natural logarithms of power. A sea's spectrum falls as f⁻² or f⁻³, and a model's as
-# f⁻⁶ at most. A filter's must lose this much more than that.
-_STEEPEST, _FALL = 6, np.log(25)
-_EDGE = np.log(5)  # the pass band ends where the spectrum has lost this much more than a sea's
+
+# A sea's spectrum falls as f⁻² or f⁻³, and a model's as f⁻⁶ at most. A filter's loses `_FALL` more
+# than that, and its pass band ends where it has lost `_EDGE`.
+_USUAL, _STEEPEST, _FALL, _EDGE = 3, 6, np.log(25), np.log(5)
 # In so few blocks a strong tide hides the background, and looks like a pass band. A fall there must
-# reach a floor, as a share of the mean power, that no instrument's noise allows.
-_CROWDED, _QUIETEST = 10, 1e-6
-_SIDE = 7  # blocks on each side of a valley, whose median it is measured from
+# reach a floor, as a share of the mean power, that no instrument's noise allows. Or it must start
+# below the diurnal tides, in cycles per day.
+_CROWDED, _QUIETEST, _SUBTIDAL = 10, 5e-7, 0.85
+
 # Noise dips this far below both sides in about one block of 400. The depths beyond that must add up
 # to `_DEEP`: in three blocks side by side, or in all blocks after an allowance for each.
 _DIP, _DEEP, _ALLOWANCE = np.log(6), 4.0, 0.003
+_MANY_BLOCKS = 200  # enough to look again at a quarter of the resolution
+
+# Corners are sought in a number of samples that the usual ratios of two intervals divide. Their
+# mean resultant length must pass that of a rectified tide, and Rayleigh's statistic that of chance.
+_FOLD, _ALIGNED, _RAYLEIGH = 120, 0.72, 15
 
 
-def frequency_limit(z: ComplexArray, used: BoolArray, stride: int = 1) -> FloatArray:
+def frequency_limits(z: ComplexArray, used: BoolArray, stride: int = 1) -> FloatArray:
     """The highest frequency that is left in each ``z[..., time]``; `NYQUIST` if all are.
 
     The longest stretch of ``used[time]`` is looked at, at every ``stride``-th time. NaN in it is a
-    short gap.
+    short gap. Gives ``[2, ...]`` for `choose_limit`: the second may be only the side of a tide.
     """
-    if (stretch := _longest_stretch(z, used, stride)).shape[-1] < _LEAST_SAMPLES:
-        return np.full(z.shape[:-1], NYQUIST)
+    if (n := (stretch := _longest_stretch(z, used, stride)).shape[-1]) < _LEAST_SAMPLES:
+        return np.full((2, *z.shape[:-1]), NYQUIST)
     level, scatter = _levels(stretch)
-    blocks = np.minimum(_start_of_fall(level), _below_valleys(level / scatter))
-    limit = blocks.reshape(z.shape[:-1]) * _BLOCK / stretch.shape[-1]
-    return np.where(limit < NYQUIST, limit / stride, NYQUIST)
+    edges, middles, below = _bands(level.shape[-1])
+    # Everything counts from the lowest level so far, since a tide or a swell has steep sides too.
+    lowest = np.minimum.accumulate(np.add.reduceat(level, edges[:-1], -1) / np.diff(edges), -1)
+    ceiling = lowest.astype(np.float32).take(below, -1)
+    valleys = _below_valleys(level, scatter, ceiling)
+    if level.shape[-1] >= _MANY_BLOCKS:  # where rounding has filled the bottom of a wide valley
+        rest = level.shape[-1] % 4
+        coarse = sum(level[:, rest + i :: 4] for i in range(4)) / 4
+        valleys = np.minimum(valleys, 4 * _below_valleys(coarse, scatter, ceiling[:, rest::4]))
+    limits = np.minimum(_start_of_fall(level, lowest, middles), valleys) * _BLOCK / n
+    for i in np.flatnonzero(_loss(lowest, middles, _USUAL).max(-1) > _EDGE):
+        limits[:, i] = np.minimum(limits[:, i], _rate_of_corners(stretch[i]) / 2)
+    return np.where(limits < NYQUIST, limits / stride, NYQUIST).reshape(2, *z.shape[:-1])
+
+
+def choose_limit(sure: Any, unsure: Any, per_day: float) -> Any:
+    """One of the `frequency_limits`, given the samples in a day, or 0 if that is not known."""
+    subtidal = unsure < (_SUBTIDAL / per_day if per_day else 0)
+    return subtidal * unsure + ~subtidal * sure
 
 
 def rough_spectrum(
     z: ComplexArray, used: BoolArray, stride: int, frequency: FloatArray
 ) -> FloatArray:
-    """What `frequency_limit` sees in ``z[time]``: the density at ±``frequency``, for a figure."""
+    """What `frequency_limits` sees in ``z[time]``: the density at ±``frequency``, for a figure."""
     if (n := (stretch := _longest_stretch(z, used, stride)).shape[-1]) < _LEAST_SAMPLES:
         return np.full(frequency.size, np.nan)
     power = np.exp(_levels(stretch)[0][0].astype(float))
@@ -62,11 +87,15 @@ def rough_spectrum(
 
 def _longest_stretch(z: ComplexArray, used: BoolArray, stride: int) -> ComplexArray:
     """As ``[series, time]``, with its short gaps bridged, and of a length that transforms fast."""
-    own = slice(used.argmax(), None, stride)
-    edges = np.flatnonzero(np.diff(used[own], prepend=False, append=False)).reshape(-1, 2)
-    start, stop = edges[np.diff(edges).argmax()] if edges.size else (0, 1)
-    n = scipy.fft.prev_fast_len(int(stop - start))
-    z = z[..., own][..., start : start + n].reshape(-1, n)
+    if not used.all():
+        own = slice(used.argmax(), None, stride)
+        edges = np.flatnonzero(np.diff(used[own], prepend=False, append=False)).reshape(-1, 2)
+        start, stop = edges[np.diff(edges).argmax()] if edges.size else (0, 1)
+        z = z[..., own][..., start:stop]
+    elif stride > 1:
+        z = z[..., ::stride]
+    n = scipy.fft.prev_fast_len(z.shape[-1])
+    z = z[..., :n].reshape(-1, n)
     if n < _LEAST_SAMPLES or np.isfinite(z.sum()):
         return z
     holes = ~np.isfinite(z)
@@ -74,71 +103,92 @@ def _longest_stretch(z: ComplexArray, used: BoolArray, stride: int) -> ComplexAr
     return interpolate_linearly(np.where(holes, 0, z), holes & ~empty, np.ones(n, bool))
 
 
-def _levels(z: ComplexArray) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
-    """The log power ``[series, block]`` of ``z[series, time]`` at ±f, and how widely it scatters.
+def _levels(z: ComplexArray) -> tuple[Levels, Levels]:
+    """The level of ``z[series, time]`` at ±f, and how widely it scatters, as ``[series, 1]``.
 
     That is 1 if f and −f are independent, and more if they are alike or one of them is empty.
     """
-    z = z - z[:, :1]
-    z *= 1 / (np.sqrt(np.vecdot(z, z).real)[:, None] + 1e-150)
-    faded = z.astype(np.complex64)  # twice as fast
+    parts = np.subtract(z, z[:, :1], order="C").view(float)
+    scale = 1 / (np.sqrt(np.vecdot(parts, parts))[:, None] + 1e-150)
+    faded = np.multiply(parts, scale, out=np.empty(parts.shape, np.float32))  # twice as fast
     faded *= _hann(z.shape[-1])
-    power = np.square(np.abs(scipy.fft.fft(faded, overwrite_x=True)))
+    power = np.square(np.abs(scipy.fft.fft(faded.view(np.complex64), overwrite_x=True)))
     # The blocks end at the Nyquist frequency. The mean reaches the first frequency.
     half = z.shape[-1] // 2
     first = 2 + (half - 1) % _BLOCK
     plus = power[:, first : half + 1]
     folded = plus + power[:, -first : -half - 1 : -1] + np.float32(1e-20)
     balance = np.abs(4 * plus[:, ::2] / folded[:, ::2] - 2).mean(-1, keepdims=True)  # 1 by chance
-    level = np.log(sum(folded[:, i::_BLOCK] for i in range(_BLOCK)))
+    level = np.log(folded.reshape(-1, _BLOCK) @ np.ones(_BLOCK, np.float32)).reshape(len(z), -1)
     return level, 1 + 0.8 * np.abs(balance - 1)
 
 
 @lru_cache(4)
 def _hann(n: int) -> NDArray[np.float32]:
-    return np.square(np.sin(np.pi * np.arange(n) / n), dtype=np.float32)
+    """For real and imaginary parts in turn."""
+    return np.square(np.sin(np.pi * np.arange(n) / n), dtype=np.float32).repeat(2)
 
 
 @lru_cache(4)
-def _bands(n_blocks: int) -> tuple[IntArray, FloatArray]:
-    """The first blocks of bands a quarter of an octave wide or more, and the bands' middles."""
+def _bands(n_blocks: int) -> tuple[IntArray, FloatArray, IntArray]:
+    """Bands of a quarter of an octave or more: their edges, middles, and one below each block."""
     edges = [0]
     while (edge := max(edges[-1] + 2, round(edges[-1] * 2**0.25))) < n_blocks - 1:
         edges.append(edge)
-    return np.array(edges), np.convolve([*edges, n_blocks], [0.5, 0.5], "valid") + 0.75
+    edges.append(n_blocks)
+    below = np.searchsorted(edges[1:], np.arange(n_blocks) / 1.5)
+    return np.array(edges), np.convolve(edges, [0.5, 0.5], "valid") + 0.75, below
 
 
-def _start_of_fall(level: NDArray[np.float32]) -> FloatArray:
-    """The block ``[series]`` at which a spectrum starts to fall too steeply, or infinity."""
-    starts, middles = _bands(level.shape[-1])
-    bands = np.add.reduceat(level, starts, -1) / np.diff(starts, append=level.shape[-1])
-    # A fall counts from the lowest level so far, since a tide or a swell has a steep side too.
-    lifted = np.minimum.accumulate(bands, -1) + _STEEPEST * np.log(middles)
-    loss = np.maximum.accumulate(lifted, -1) - lifted
-    found = np.full(len(level), np.inf)
+def _loss(lowest: FloatArray, middles: FloatArray, slope: float) -> FloatArray:
+    """How much more each of the ``lowest[series, band]`` has lost than this slope explains."""
+    lifted = lowest + slope * np.log(middles)
+    return np.asarray(np.maximum.accumulate(lifted, -1) - lifted)
+
+
+def _start_of_fall(level: Levels, lowest: FloatArray, middles: FloatArray) -> FloatArray:
+    """The block ``[(sure, unsure), series]`` where a spectrum falls too steeply, or infinity."""
+    loss, found = _loss(lowest, middles, _STEEPEST), np.full((2, len(level)), np.inf)
     for i in np.flatnonzero(loss.max(-1) > _FALL):
-        before = np.flatnonzero(loss[i, : (loss[i] > _FALL).argmax()] < _EDGE)[-1]
+        last = np.flatnonzero(loss[i, : (loss[i] > _FALL).argmax()] < _EDGE)[-1]
         floor = np.exp(np.median(level[i])) / np.exp(level[i]).mean()
-        if middles[before] > _CROWDED or floor < _QUIETEST:
-            found[i] = middles[before]
+        if middles[last] > _CROWDED or floor < _QUIETEST:
+            found[:, i] = middles[last]
+        elif last:
+            found[1, i] = middles[last]
     return found
 
 
-def _below_valleys(level: NDArray[np.float32]) -> FloatArray:
+def _below_valleys(level: Levels, scatter: Levels, ceiling: Levels) -> FloatArray:
     """The block ``[series]`` up to which a filter that leaves valleys passes, or infinity."""
-    # The spectrum is mirrored at the Nyquist frequency. Valleys are sought past the first side.
-    mirrored = np.concatenate([level, level[:, : -_SIDE - 3 : -1]], -1)
-    sides = scipy.ndimage.median_filter(mirrored.ravel(), _SIDE).reshape(mirrored.shape)
-    reach, first, stop = _SIDE // 2 + 2, _SIDE + 1, level.shape[-1] + 1
-    rim = np.minimum(*(sides[:, first + shift : stop + shift] for shift in (-reach, reach)))
-    depth = np.maximum(rim - mirrored[:, first:stop] - _DIP, 0)
+    # A valley's rim is the lower median of the 4th to the 6th block on either side, up to the
+    # ceiling. The spectrum is mirrored at the Nyquist frequency.
+    mirrored = np.concatenate([level, level[:, :-8:-1]], -1)
+    a, b, c = mirrored[:, :-2], mirrored[:, 1:-1], mirrored[:, 2:]
+    medians = np.maximum(np.minimum(a, b), np.minimum(np.maximum(a, b), c))
+    rim, first = np.minimum(medians[:, :-10], medians[:, 10:]), 6
+    np.minimum(rim[:, :-1], ceiling[:, first:], out=rim[:, :-1])
+    depth = np.maximum((rim - mirrored[:, first:-first]) / scatter - np.float32(_DIP), 0)
     depth[:, -1] /= 2  # the mirror image of the last block is no further evidence
-    deepest = (depth[:, :-2] + depth[:, 1:-1] + depth[:, 2:]).max(-1)
-    found = np.full(len(level), np.inf)
-    for i in np.flatnonzero(np.maximum(deepest, depth.sum(-1) - _ALLOWANCE * stop) > _DEEP):
-        padded = np.pad(depth[i], 1)
-        places = scipy.signal.find_peaks(padded, padded.max() / 3, distance=3)[0] + first
-        spacing = np.quantile(np.diff(places, prepend=0), 0.25, method="lower")
-        # A mean passes up to half of its first valley. Side lobes start far above their spacing.
-        found[i] = spacing / 2 if places[0] < first + 3 * spacing else places[0]
+    total, found = depth.sum(-1), np.full(len(level), np.inf)
+    for i in np.flatnonzero(total > _DEEP):
+        deepest = np.convolve(depth[i], np.ones(3)).max()
+        if max(deepest, total[i] - _ALLOWANCE * level.shape[-1]) > _DEEP:
+            padded = np.pad(depth[i], 1)
+            places = scipy.signal.find_peaks(padded, padded.max() / 3, distance=3)[0] + first
+            spacing = np.quantile(np.diff(places, prepend=0), 0.25, method="lower")
+            # A mean passes to half of its first valley. Side lobes start far above their spacing.
+            found[i] = spacing / 2 if places[0] < first + 3 * spacing else places[0]
     return found
+
+
+def _rate_of_corners(z: ComplexArray) -> float:
+    """The corners to a sample, if ``z[time]`` bends at a steady interval alone; else infinity."""
+    n = _FOLD * min((z.size - 2) // _FOLD, 8)
+    bend = np.abs(np.diff(z[: n + 2], 2))
+    bend = (bend / (bend.max() or 1)) ** 2
+    resultant = np.abs(scipy.fft.rfft(bend.reshape(-1, _FOLD).sum(0)))
+    # A burst is aligned at the longest intervals too.
+    aligned = resultant > max(_ALIGNED * resultant[0], np.sqrt(_RAYLEIGH * bend @ bend))
+    rates = np.flatnonzero(aligned[1:]) + 1
+    return rates[0] / _FOLD if rates.size and rates[0] > 3 else np.inf
