@@ -25,9 +25,8 @@ def fill_gaps(z: ComplexArray, used: BoolArray) -> ComplexArray:
     for record, missing in zip(z[..., inside], holes[..., inside], strict=True):
         taps = np.zeros((len(record), length), complex)
         for row, known, own in zip(record, used[inside] & ~missing, taps, strict=True):
-            fitted = autoregression.whitening_filter(row, known)
+            row[:], _, fitted = autoregression.fill(row, known)
             own[: fitted.size] = fitted
-            row[:] = autoregression.fill_and_whiten(row, ~known, fitted)[0]
         # Just after a gap a value has no innovation of its own, which leaves its change unbounded.
         missing = missing & whole
         record[missing] += _correction(record, missing, whole, taps)

@@ -53,7 +53,7 @@ def test_its_calls_repeat_it():
     z = oceans.with_tides(rng, oceans.red(rng, 900, 12), names=["M2"])
     z[:30], z[:, 3] = np.nan, np.nan
     data = oceans.label(z).rename(time="t", depth="the level").chunk()
-    with pytest.warns(xprop.DataWarning, match="empty the level 40") as caught:
+    with pytest.warns(xprop.DataWarning, match="the level 40: no data") as caught:
         assessment = data.propriety.assess(channel_dim="the level", frequency_units="cph")
     assert len(caught) == 1
     assert "11 depths were reduced" in assessment.choices

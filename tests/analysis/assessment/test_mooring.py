@@ -104,7 +104,7 @@ def test_time_on_deck_is_left_out_of_its_own_depth():
     z[:20, 1] += 0.9 + 0.6j
     assessment = assess(z)
     assert assessment["spectrum"].n_samples.values.tolist() == [3000, 2980]
-    assert "the first 20 h of depth 20" in assessment.left_out
+    assert "the first 20 h at depth 20" in assessment.left_out
     again = repeated(assessment, z)
     for node in ("test", "spectrum", "instruments"):
         xr.testing.assert_allclose(assessment[node].to_dataset(), again[node])

@@ -166,6 +166,7 @@ def test_robust_keeps_an_ellipse_and_its_variance():
     assert peak.stability > 0.9
 
 
+@pytest.mark.filterwarnings("ignore:The spectrum has a stop band")  # three poles are a filter
 @pytest.mark.parametrize(("poles", "robust"), [([0.9], False), ([0.98] * 3, True)])
 def test_removed_tides_leave_the_density_of_the_rest(poles, robust):
     z, density = red(60, 1000, poles)

@@ -35,15 +35,16 @@ class Log:
         self.notes.append(sentence)
         self.left_out.append(sentence)
 
-    def pass_on(self, notes: tuple[Note, ...], place: str = "", doubts_only: bool = False) -> None:
-        """Tell an analysis's notes, but for the kinds that an earlier one has told."""
+    def pass_on(self, notes: tuple[Note, ...], place: str = "") -> None:
+        """Tell the joint test's notes, or another ``place``'s doubts, each kind of them once."""
         for note in notes:
             flag = Status.RECURRING_GAPS if note.kind == "gaps recur" else note.kind
             doubt = isinstance(flag, Status) and MESSAGES[flag].doubt
-            if note.kind in self._told or (doubts_only and not doubt):
+            if note.kind in self._told or (place and not doubt):
                 continue
             self._told.add(note.kind)
-            self.notes.append(sentence := f"In {place}: {words(note)}" if place else words(note))
+            where = "the joint test" if note.kind in _LEFT_OUT else place
+            self.notes.append(sentence := f"In {where}: {words(note)}" if where else words(note))
             if doubt:
                 self.caveats.append(sentence)
             elif note.kind in _LEFT_OUT:

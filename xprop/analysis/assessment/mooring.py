@@ -20,6 +20,7 @@ from xprop.analysis.records import check_instruments, leading_modes, windows
 from xprop.analysis.spectra import rotary_spectra
 from xprop.errors import InputError
 from xprop.ingest.coordinates import depth_labels
+from xprop.ingest.units import units_of
 from xprop.kernels import ComplexArray, IntArray
 from xprop.kernels.preprocess.gaps import group_records, span
 from xprop.kernels.status import Status
@@ -147,7 +148,7 @@ class Mooring:
         function = f"xprop.{outcome.result.attrs['xprop_analysis']}"
         self.log.call(target, function, data.name, **arguments, **own)
         if place is not None:
-            self.log.pass_on(outcome.notes, place, doubts_only=bool(place))
+            self.log.pass_on(outcome.notes, place)
         return outcome.result
 
     def _trimmed(self, z: _Named, depths_too: bool = True) -> _Named:
@@ -158,7 +159,7 @@ class Mooring:
             raise InputError("The record has no usable data. Check the selection and its flags.")
         if depths_too and channel and not (filled := present.any(1)).all():
             kept[channel] = _indexer(np.flatnonzero(filled))
-            self.log.leave_out(f"Left out the empty {_depths(z, np.flatnonzero(~filled))}.")
+            self.log.leave_out(f"Left out {_depths(z, np.flatnonzero(~filled))}: no data.")
         if (times := span(present.any(0))) != slice(0, z.records.n_times):
             kept[time] = times
         if kept:
@@ -176,7 +177,7 @@ class Mooring:
             for end, count in zip(("first", "last"), counts, strict=True)
             if count
         ]
-        where = "" if away.all() else f" of {_depths(z, np.flatnonzero(away))}"
+        where = "" if away.all() else f" at {_depths(z, np.flatnonzero(away))}"
         self.log.leave_out(
             f"Left out {listed(ends) or 'all'}{where}: out of place, as on deck or on the way "
             "down or up."
@@ -193,7 +194,7 @@ class Mooring:
         if filtered.any():
             limit = checks["frequency_limit"]
             self.limit = float(f"{limit.values.ravel()[filtered].min():.3g}")
-            where = "" if filtered.all() else f" of {_depths(z, np.flatnonzero(filtered))}"
+            where = "" if filtered.all() else f" at {_depths(z, np.flatnonzero(filtered))}"
             self.log.leave_out(
                 f"Left out the frequencies above {self.limit:.2g} {self.options.frequency_units}, "
                 f"where the spectrum{where} falls away as a filter or an interpolation makes it."
@@ -316,9 +317,11 @@ def _indexer(positions: IntArray) -> slice | list[int]:
 
 
 def _depths(z: _Named, positions: IntArray) -> str:
-    labels = depth_labels(z.values, str(z.records.channel_dim)).values[positions]
-    names = [f"{x:g}" if labels.dtype.kind == "f" else x for x in labels]
-    return f"{z.records.channel_dim} {listed(names)}"
+    """``10 and 20 m``; or ``bin 3 and 4``, for channels without a unit."""
+    labels = depth_labels(z.values, str(z.records.channel_dim))[positions]
+    names = listed(f"{x:.5g}" if labels.dtype.kind == "f" else x for x in labels.values)
+    units = units_of(labels.variable)
+    return f"{names} {units}" if units not in (None, "1") else f"{z.records.channel_dim} {names}"
 
 
 def _time(stamp: Any) -> str:

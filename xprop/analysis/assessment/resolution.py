@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from xprop.ingest.units import DAY, format_duration
+from xprop.ingest.units import DAY, YEAR, format_duration
 
 _WIDEST = 0.5  # cycles per day: a bandwidth that keeps the diurnal and semidiurnal tides apart
 _MOST_DEPTHS, _MOST_MODES = 8, 6
@@ -68,5 +68,7 @@ def duration(n_samples: int, step: float | None) -> str:
     """A number of samples as a rounded length of time, if they have one."""
     if step is None:
         return f"{n_samples:,} samples"
+    if n_samples * step > 2 * YEAR:
+        return f"{n_samples * step / YEAR:,.1f} yr"
     size, _, unit = format_duration(n_samples * step).partition(" ")
     return f"{float(size):,.{int(float(size) < 10)}f} {unit}"

@@ -1,7 +1,6 @@
 """The variables of a test between two sets of eigencoefficients, and how they are filled."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -172,11 +171,7 @@ def _coherencies(
             rows = comparison.group.records[:, None] if count > 1 else comparison.group.records
             comparison.out["canonical_coherency"][rows, where, : coherency.shape[-1]] = coherency
         if plan.vectors:
-            own = (
-                transform(replace(series, z=series.ungained), plan, bins, classes)
-                if plan.robust
-                else pair
-            )
+            own = transform(series.without_gain(), plan, bins, classes) if plan.robust else pair
             for out, group, own_channels, _ in comparisons:
                 write_vectors(out, group, series, plan, own_channels, positions, pair, own)
         for target, chosen in zip(kept, wanted, strict=True):

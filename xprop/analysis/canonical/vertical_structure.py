@@ -32,7 +32,7 @@ def write_vectors(
     channels: slice | IntArray,
     positions: IntArray,
     pair: Pair,
-    ungained: Pair,
+    before_gain: Pair,
 ) -> None:
     """Fill the variables at these ``positions`` from the series' ``pair`` there.
 
@@ -45,7 +45,7 @@ def write_vectors(
     bins, width = plan.bins[positions], 2 * half_bandwidth(plan.taper, group.n_samples, plan.K)
     responses = series.response(bins), series.response(-bins).conj()
     for name, tested, weights, own, response in zip(
-        "ab", (a, b), canonical_vectors(a, b), ungained, responses, strict=True
+        "ab", (a, b), canonical_vectors(a, b), before_gain, responses, strict=True
     ):
         variates = tested.transpose(0, 3, 2, 1).conj() @ weights
         currents = (own[:, channels] / response[:, channels, None]).transpose(0, 3, 1, 2)
