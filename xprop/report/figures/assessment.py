@@ -21,6 +21,7 @@ from xprop.report.text.assessment import Mooring
 _WIDTH, _DPI = 7.2, 140
 # In inches. A page's figures have fixed margins, as measuring the labels takes longer than drawing.
 _LEFT, _RIGHT, _TOP, _BOTTOM, _BETWEEN = 0.85, 0.75, 0.3, 1.25, 0.12
+_LABEL = 0.62  # from a panel to its vertical label
 _MOST_COURSES = 4
 
 
@@ -96,6 +97,8 @@ def _draw(figure: Figure, parts: list[_Part], title: str | None) -> list[Any]:
         axes = list(inner.subplots(squeeze=False, sharex=True).flat)
         part.draw(Canvas(part.result, wants_log(part.result), axes))
         panels += axes
+    for ax in panels if fixed else ():
+        ax.yaxis.set_label_coords(-_LABEL / (_WIDTH - _LEFT - _RIGHT), 0.5)
     # The page and the summary state the settings.
     Canvas(parts[0].result, False, panels, figure, stated=True).finish(title)
     return panels

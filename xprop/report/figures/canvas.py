@@ -29,7 +29,7 @@ INK, GREY, SAND = "0.15", "0.75", "#F4D48C"
 
 _INERTIAL: Style = {"c": GREEN, "gapcolor": "w", "ls": "--", "lw": 1, "label": "inertial"}
 MOST_ROWS, _MOST_COLUMNS = 250, 500  # of a map: any more would be finer than a pixel
-_SUPERSCRIPT = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+SUPERSCRIPT = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
 @dataclass
@@ -226,7 +226,7 @@ def record_axis(ax: Axes, result: Result) -> None:
 def caption(result: Result, variable: Hashable, name: str = "") -> str:
     """A variable's ``name``, by default its long name, and its units."""
     units = formatting.shown_units(result, variable)
-    units = re.sub(r"(?<=[a-zA-Z)])-?\d+", lambda x: x[0].translate(_SUPERSCRIPT), units)
+    units = re.sub(r"(?<=[a-zA-Z)])-?\d+", lambda x: x[0].translate(SUPERSCRIPT), units)
     name = name or text(result.ds[variable].attrs.get("long_name", variable), 40)
     return f"{name} ({text(units)})" if units else name
 

@@ -5,10 +5,20 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap, LogNorm
+from matplotlib.ticker import NullLocator
 
 from xprop.kernels import BoolArray, FloatArray
 from xprop.nulls import goodman
-from xprop.report.figures.canvas import BLUE, INK, VERMILION, Canvas, caption, shades, text
+from xprop.report.figures.canvas import (
+    BLUE,
+    INK,
+    SUPERSCRIPT,
+    VERMILION,
+    Canvas,
+    caption,
+    shades,
+    text,
+)
 from xprop.report.formatting import label, shown_units
 from xprop.report.result import Result
 from xprop.report.text.spectra import diagonal
@@ -138,6 +148,9 @@ def _density_axis(ax: Axes, density: FloatArray, name: str) -> None:
     low, high = _limits(density)
     ax.set_ylim(low / 2, high * 2 * (high / low) ** 0.1)
     ax.set(yscale="log", ylabel=name)
+    # Matplotlib's own labels are mathtext, which takes longer to set than the rest of the panel.
+    ax.yaxis.set_major_formatter(lambda x, _: f"10{f'{np.log10(x):.0f}'.translate(SUPERSCRIPT)}")
+    ax.yaxis.set_minor_locator(NullLocator())
 
 
 def _confidence(canvas: Canvas) -> str:
