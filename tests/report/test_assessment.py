@@ -93,6 +93,17 @@ def test_a_clock_is_named_with_its_depth_and_date_and_is_no_finding(tmp_path):
     assert "timing against time" in (tmp_path / "a.html").read_text(encoding="utf-8")
 
 
+def test_seasons_and_bins_in_the_air_are_called_so():
+    days = np.arange(1500)
+    z = o.label(0.02 * o.white(np.random.default_rng(0), days.size, 2))
+    z = z + 0.2 * np.cos(2 * np.pi * days / 365.25)[:, None]
+    depth = ("depth", [-2.0, 6.0], {"units": "m", "positive": "down"})
+    z = z.assign_coords(time=np.datetime64("2000-01-01") + days, depth=depth)
+    text = words(o.quietly(xprop.assess, z.assign_attrs(units="m s-1")))
+    assert "the seasonal cycle Sa is the largest, 20 × 0 cm/s along 090°" in text
+    assert "Above the surface, and so no current: -2 m." in text
+
+
 def test_a_circular_tide_has_no_bearing():
     (one,) = moorings(assess(flow(3, 1) + 0.3 * np.exp(-1j * M2)), "band", None)
     assert "30 × 30 cm/s, with no clear direction" in one.tides()

@@ -96,6 +96,7 @@ def test_windows_tell_when_and_that_they_overlap():
     text = said(result)
     assert re.search(r"middles at 2020-01-10 to 2020-01-[23]0\.", text)
     assert "overlap by 50%" in text
+    assert "no evidence of a change" in text
     assert "9 windows hold the data of 5 separate ones" in text
     assert "overlap" not in said(run(ds.propriety.windows("20D", "20D")))
     _, (ax,) = xprop.plot(result)

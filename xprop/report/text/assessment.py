@@ -135,7 +135,8 @@ class Mooring:
 
     def largest_tide(self) -> tuple[str, float] | None:
         """Its name, and its bearing or NaN."""
-        return next(((x.name, x.bearing) for x in tides.by_size(self.by_depth)), None)
+        lines = tides.by_size(self.by_depth)
+        return next(((x.name, x.bearing) for x in lines if not x.seasonal), None)
 
     @cached_property
     def flow_p_value(self) -> float:
@@ -252,7 +253,7 @@ class Mooring:
             found.append("The test may not hold its level on this record: see the notes.")
         if self._too_many_alarms():
             found.append(f"The joint test's p-values are too small. {self._false_alarms()}")
-        return found + caveats.aliases(self.by_depth)
+        return found + _above_the_surface(self.by_depth) + caveats.aliases(self.by_depth)
 
     def doubts(self) -> list[str]:
         """Every doubt, about the instruments or about the test."""
@@ -333,6 +334,21 @@ class Mooring:
 
 def _anisotropy(row: Any) -> str:
     return "{anisotropy:.2f} ({anisotropy_lower:.2f}–{anisotropy_upper:.2f})".format_map(row)
+
+
+def _above_the_surface(result: Result) -> list[str]:
+    """A note if the depths change sign, as where an upward profiler's last bins are in the air."""
+    for dim in result.batch:
+        depths = depth_labels(result.ds["status"], dim)
+        if (
+            depths.dtype.kind in "fi"
+            and depths.attrs.get("positive") == "down"
+            and depths.max() > 0
+        ):
+            dry = [formatting.record_name(result, x) for x in np.flatnonzero(depths.values < 0)]
+            if dry:
+                return [f"Above the surface, and so no current: {listed(dry)}. Select the others."]
+    return []
 
 
 def _position(result: Result) -> str:

@@ -81,7 +81,7 @@ def caveats(result: Result) -> list[str]:
             if flag is Status.CHANNELS_DROPPED:
                 meaning += _dropped(result, flagged)
             notes.append(f"{str(flag.name).lower()}{_among(flagged)}: {meaning}")
-    notes += _overlap(result)
+    notes += _windows(result)
     if attrs.get("null", "exact") != "exact":
         notes.append(
             f"{option(null=attrs['null'])} is an approximation, so the real level can be far from "
@@ -113,16 +113,19 @@ def _dropped(result: Result, flagged: BoolArray) -> str:
     return f" Left out of at least one: {names}." if result.size > 1 else f" Left out: {names}."
 
 
-def _overlap(result: Result) -> list[str]:
-    count = result.batch.get("window", 1)
-    attrs = result.ds["window"].attrs if count > 1 else {}
-    if not (share := attrs.get("step", 1) / attrs.get("length", 1)) < 1:
+def _windows(result: Result) -> list[str]:
+    if (count := result.batch.get("window", 1)) == 1:
         return []
-    return [
-        f"The windows overlap by {percent(1 - share)}, so one event, real or chance, can show in "
-        f"{number(1 / share, 2)} or more in a row. Neighbours do not confirm one another: the "
-        f"{count:,} windows hold the data of {number(1 + (count - 1) * share, 2)} separate ones."
-    ]
+    attrs, notes = result.ds["window"].attrs, []
+    if "p_value_overall" in result.ds:
+        notes.append("A window that rejects beside one that does not is no evidence of a change.")
+    if (share := attrs.get("step", 1) / attrs.get("length", 1)) < 1:
+        notes.append(
+            f"The windows overlap by {percent(1 - share)}, so one event, real or chance, can show "
+            f"in {number(1 / share, 2)} or more in a row. The {count:,} windows hold the data of "
+            f"{number(1 + (count - 1) * share, 2)} separate ones."
+        )
+    return notes
 
 
 def _tides(result: Result) -> list[str]:

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from xprop.kernels.preprocess.constituents import SEASONS
 from xprop.pipeline.tides import reported_tides
 from xprop.report.formatting import bearing, label, record_name
 from xprop.report.result import Result
@@ -20,6 +21,11 @@ class Tide(NamedTuple):
     minor: float
     bearing: float  # NaN if its error allows none
     error: float  # of the bearing; NaN in a result of release 0.1.0
+
+    @property
+    def seasonal(self) -> bool:
+        """Whether it is the annual or the semiannual cycle."""
+        return self.name.partition("+")[0] in SEASONS
 
 
 def by_size(result: Result) -> list[Tide]:
@@ -72,7 +78,10 @@ def sentence(result: Result) -> str:
         ellipse = f"{size}{where}, with no clear direction"
     else:
         ellipse = f"{size} along {bearing(tide.bearing)}°{where}"
-    return f"Tides: {tide.name} is the largest, {ellipse}. What follows is the flow without them."
+    lead = f"Tides: {tide.name}"
+    if tide.seasonal:
+        lead = f"Tides and seasons: the seasonal cycle {tide.name}"
+    return f"{lead} is the largest, {ellipse}. What follows is the flow without them."
 
 
 def table(result: Result, most: int) -> dict[str, list[str]]:
