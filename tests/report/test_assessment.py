@@ -39,7 +39,7 @@ def assessment():
 def test_the_summary_goes_from_the_mean_to_the_settings_on_one_screen(assessment):
     text = words(assessment)
     parts = ["83 d from 2000-01-01 at 2 depths (10 to 20 m)", "clockwise from north (true or"]
-    parts += ["Mean flow:", "Tides: M2 is the largest, 30 × 10 cm/s along 070° at 20 m."]
+    parts += ["Mean flow:", "Tides: M2 is the largest found, 30 × 10 cm/s along 070° at 20 m."]
     parts += ["The flow favours a direction", "The slowest flow", "All depths together: improper"]
     parts += ["Left out 60 of 2,000 times", "K = 24"]
     places = [text.index(part) for part in parts]
@@ -70,7 +70,7 @@ def test_impropriety_that_only_the_depths_together_have():
     first, second = o.with_improper_band(np.random.default_rng(0), 2, 1500, 1, (0.2, 0.25), 0.9)
     # Mixed like this, the two depths' own relation spectra cancel.
     text = words(assess(np.hstack([first + 1j * second, first - 1j * second]), alpha=0.001))
-    assert re.search(r"The record is improper \(.*?\), but no depth keeps one clear", text)
+    assert re.search(r"The record is improper \(.*?\), but no clear direction", text)
 
 
 def test_a_change_is_shown_through_time(tmp_path):
@@ -100,7 +100,7 @@ def test_seasons_and_bins_in_the_air_are_called_so():
     depth = ("depth", [-2.0, 6.0], {"units": "m", "positive": "down"})
     z = z.assign_coords(time=np.datetime64("2000-01-01") + days, depth=depth)
     text = words(o.quietly(xprop.assess, z.assign_attrs(units="m s-1")))
-    assert "the seasonal cycle Sa is the largest, 20 × 0 cm/s along 090°" in text
+    assert "the seasonal cycle Sa is the largest found, 20 × 0 cm/s along 090°" in text
     assert "Above the surface, and so no current: -2 m." in text
 
 

@@ -135,15 +135,15 @@ def shown_units(result: Result, name: Hashable) -> str:
 
 
 def record_name(result: Result, record: int) -> str:
-    """``200 m``: where a record lies along the batch dimensions."""
+    """``200 m`` or ``bin 4``: where a record lies along the batch dimensions."""
     parts = []
     for dim, at in zip(
         result.batch, np.unravel_index(record, [*result.batch.values()] or 1), strict=False
     ):
         labels = depth_labels(result.ds["status"], dim)
         value, units = labels.values[at], labels.attrs.get("units", "1")
-        parts.append(number(float(value)) if isinstance(value, np.floating) else label(value))
-        parts += [] if units == "1" else [label(units)]
+        text = number(float(value)) if isinstance(value, np.floating) else label(value)
+        parts.append(f"{label(dim)} {text}" if units == "1" else f"{text} {label(units)}")
     return " ".join(parts)
 
 

@@ -20,7 +20,7 @@ from xprop.report.text.assessment import Mooring
 
 _WIDTH, _DPI = 7.2, 140
 # In inches. A page's figures have fixed margins, as measuring the labels takes longer than drawing.
-_LEFT, _RIGHT, _TOP, _BOTTOM, _BETWEEN = 0.85, 0.75, 0.3, 1.25, 0.12
+_LEFT, _RIGHT, _TOP, _BOTTOM, _BETWEEN = 0.85, 0.85, 0.3, 1.25, 0.12
 _LABEL = 0.62  # from a panel to its vertical label
 _MOST_COURSES = 4
 

@@ -62,7 +62,7 @@ class _RoundLocator(_Locator):
     def __init__(self, ax: Axes) -> None:
         candidates = ROUND[: 3 * ROUND.size // 5]  # 1, 5 and 2 times each power of ten
         linear = getattr(ax.xaxis.get_transform(), "linthresh", 0)
-        super().__init__(ax, candidates[candidates >= linear], 0.45)
+        super().__init__(ax, candidates[candidates >= linear], 0.5)
 
     def __call__(self) -> Any:
         low, high = self._ax.get_xlim()

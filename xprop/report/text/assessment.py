@@ -118,8 +118,9 @@ class Mooring:
         held = result.top_down[result.values("n_samples")[result.top_down] > 0]
         for dim in result.batch if held.size else ():
             where = span(*(formatting.record_name(result, x) for x in held[[0, -1]]))
-            if "dep" not in (name := label(depth_labels(result.ds["status"], dim).name)).lower():
-                where = f"{name} {where}"  # a height, or the number of a bin
+            labels = depth_labels(result.ds["status"], dim)
+            if "dep" not in str(labels.name).lower() and labels.attrs.get("units", "1") != "1":
+                where = f"{label(labels.name)} {where}"  # such as a height above the bed
             text += f" at {held.size} depths ({where})" if held.size > 1 else f" at {where}"
         if position := _position(result):
             text += f", {position}"
@@ -165,7 +166,7 @@ class Mooring:
         if len(self.flow_axes):
             return ", but the directions below are leads only"
         if self.spectrum:
-            return ", but no depth keeps one clear direction over any range of periods"
+            return ", but no clear direction of the flow was found at any depth"
         return ": its ellipses keep a preferred orientation"
 
     def headline(self) -> str:
@@ -203,9 +204,10 @@ class Mooring:
         text += f", anisotropy {_anisotropy(slow)}"
         if not slow["bearing_error"] < 90:
             return f"{text}. Its axis lies at {bearing(slow['bearing'])}°, but could be any."
-        text += f", bearing {bearing(slow['bearing'], slow['bearing_error'])}°."
-        found = (self.axes["frequency_low"] < high).any()
-        return text if found else f"{text} Among all the periods searched, that could be chance."
+        text += f", bearing {bearing(slow['bearing'], slow['bearing_error'])}°"
+        if (self.axes["frequency_low"] < high).any():
+            return f"{text}."
+        return f"{text} ({self._p(slow['p_value'])} by itself, too weak for the search to list it)."
 
     @property
     def changing_axes(self) -> pd.DataFrame:

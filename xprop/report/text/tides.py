@@ -81,7 +81,7 @@ def sentence(result: Result) -> str:
     lead = f"Tides: {tide.name}"
     if tide.seasonal:
         lead = f"Tides and seasons: the seasonal cycle {tide.name}"
-    return f"{lead} is the largest, {ellipse}. What follows is the flow without them."
+    return f"{lead} is the largest found, {ellipse}. What follows is the flow without them."
 
 
 def table(result: Result, most: int) -> dict[str, list[str]]:
