@@ -46,9 +46,12 @@ def refusal(command):
 
 def test_demo_finds_the_band_that_it_states():
     text = subprocess.check_output([sys.executable, "-m", "xprop", "demo"], text=True)
-    truth, found = np.array(re.findall(r" ([\d.]+)(?: to |-)([\d.]+) ", text)[:2], float)
-    assert abs(int(re.search(r"(\d+) \+/-", text)[1]) - 60) < 6
-    assert "Improper" in text
+    truth, found = (
+        np.array(re.search(rf"improper {x} ([\d.]+)\D+([\d.]+)", text).groups(), float)
+        for x in ("from", "at")
+    )
+    assert abs(int(re.search(r"all +(\d{3}) ", text)[1]) - 60) < 6
+    assert "favours a direction" in text
     np.testing.assert_allclose(found, truth, atol=0.1)
 
 
