@@ -41,6 +41,7 @@ def entries(assessment: xr.DataTree) -> list[Entry]:
 def _entry(one: Mooring) -> Entry:
     spectrum = one.results["spectrum"]
     latitude, longitude = mean_position(spectrum.ds)
+    date, is_date, _ = label(one.attrs["time_coverage_start"]).partition("T")
     return {
         "mooring": one.name,
         "latitude": latitude,
@@ -49,7 +50,7 @@ def _entry(one: Mooring) -> Entry:
         "frequency_units": frequency_unit(spectrum),
         "speed_units": shown_units(spectrum, "major"),
         "cycles_per_day": (unit_in_hertz(spectrum) or np.nan) * DAY,
-        "start": label(one.attrs["time_coverage_start"]).partition("T")[0],
+        "start": date if is_date else "",
         "alpha": one.alpha,
         "p_value_overall": float(one.test.values("p_value_overall")[0]),
         "improper": one.improper,
