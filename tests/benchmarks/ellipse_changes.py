@@ -115,8 +115,10 @@ def compared(name, make, correlation, first, second):
     ratio = 0.25 * (1 + 0.6 / 1.4) / (1 + 0.4 / 1.6)
     for measure, truth in zip(MEASURES, (20, -0.2, ratio), strict=True):
         lower, upper = (different[f"{measure}_{end}"] for end in ("lower", "upper"))
-        given = upper - lower < 180  # a bearing's is the whole circle if there is no direction
-        cells.append(percent((lower <= truth) & (truth <= upper), given))
+        covered = (lower <= truth) & (truth <= upper)
+        cells.append(percent(covered, lower.notnull()))
+        if measure == "bearing_difference":  # whose interval may be the whole circle
+            cells.append(percent(covered, upper - lower < 180))
     print(f"| {name:28} |", " | ".join(cells), "|", flush=True)
 
 
@@ -162,7 +164,7 @@ def made_proper(name, z, bands):
 
 
 print(f"Each cell is in percent, for the bands {', '.join(BANDS)}.")
-print(f"| compared | false alarms | {' covered | '.join(MEASURES)} covered |")
+print("| compared | false alarms | turn covered | that, where given | anisotropy | variance |")
 for name, pair in PAIRS.items():
     if WORD in f"compared {name}":
         compared(name, *pair)
