@@ -84,7 +84,7 @@ def test_power_grows_where_the_records_are_paired(correlation, turn):
 
 def test_a_coarser_record_is_paired_by_its_times_and_limits_the_bands():
     spectrum = o.white(np.random.default_rng(0), 3000, 1)
-    spectrum[abs(np.fft.fftfreq(3000, 1 / 24)) > 3.9] = 0
+    spectrum[abs(np.fft.fftfreq(3000, 1 / 24)) > 4] = 0  # nothing to alias at three hours
     z = flow(np.fft.ifft(spectrum, axis=0, norm="ortho"))
     found = compare(z, z[31::3].rename(time="t")).sel(band="supertidal")
     assert found.frequency_high == 4
@@ -204,3 +204,12 @@ def test_a_tree_is_compared_with_one_record_or_node_by_node():
     with_one, with_each = (tree.propriety.compare(x, bands=BAND) for x in (moorings["a"], tree))
     assert with_one["b"].p_value < 0.999 < with_one["a"].p_value
     assert with_each["b"].p_value > 0.999
+
+
+def test_a_model_that_was_interpolated_in_time_is_doubted():
+    z = mooring(n=4000, p=1)
+    model = z[::6].interp(time=z.time[:-6], method="cubic")
+    with pytest.warns(xprop.DataWarning, match="^In the other record: .*stop band"):
+        found = compare(z, model)
+    assert not found.status_data.any()
+    assert not compare(z, model, bands={"slow": (0.1, 0.8)}).status.any()
