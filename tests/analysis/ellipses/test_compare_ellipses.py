@@ -95,7 +95,9 @@ def test_a_coarser_record_is_paired_by_its_times_and_limits_the_bands():
         compare(z, z[::3], bands={"b": (5, 8)})
     with pytest.raises(xprop.InputError, match="the first record is too short for a cycle"):
         compare(z[:500], z, bands={"b": (0.01, 1)})
-    # The same, hidden on the finer grid.
+    with pytest.raises(xprop.InputError, match="no band in common: the first record lasts less"):
+        compare(z[:20], z[::48])
+    # A coarse record, hidden on the finer grid.
     with pytest.warns(xprop.DataWarning, match="too short or too coarse for b"):
         hidden = compare(z, z[::3].reindex_like(z), bands={"a": (1, 3), "b": (1, 8)})
     assert hidden.p_value.isnull().values.tolist() == [[False, True]]

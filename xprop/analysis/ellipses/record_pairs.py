@@ -23,6 +23,7 @@ NAMES = {"data": "the first record", "other": "the other record"}  # by the argu
 _METRES = {"meter", "meters", "metre", "metres"}
 _SAME_LABEL = 1e-6  # a relative difference that float32 explains
 _SAME_LENGTH = 0.9  # records this alike in length miss much the same slow motions
+_LEAST_STEPS = 8  # for the octave below the Nyquist frequency to hold two cycles
 _NYQUIST = 0.5 + 1e-6
 
 
@@ -147,6 +148,12 @@ def common_edges(
     pair = dict(zip(NAMES, (first, second), strict=True))
     steps = np.array([x.series.step for x in pair.values()])
     spans = steps * [x.n_times for x in pair.values()]
+    shorter, coarser = (list(NAMES.values())[i] for i in (spans.argmin(), steps.argmax()))
+    if steps[spans.argmin()] < steps.max() and spans.min() < _LEAST_STEPS * steps.max():
+        raise InputError(
+            f"The records have no band in common: {shorter} lasts less than {_LEAST_STEPS} steps "
+            f"of {coarser}. Use a longer record, or a finer one."
+        )
     named = not (bands is None or isinstance(bands, str))
     asked = {}
     for name, records in pair.items() if named else ():
@@ -158,7 +165,6 @@ def common_edges(
     least = Records(replace(placed.series, values=values, step=steps.max()), None)
     units = options.units(least)
     edges = band_edges(bands, least, units, latitude)
-    shorter, coarser = (list(NAMES.values())[i] for i in (spans.argmin(), steps.argmax()))
     told = []
     for band, (low, high) in edges.items() if named else ():
         if not comparable(np.array([low, high]) / units.per_sample / steps.max(), spans, steps):
