@@ -46,7 +46,7 @@ def eigencoefficients(
     Only the bins asked for are kept, so memory follows the band. The factor √Δt is left out.
     """
     n_grid = z.shape[-1]
-    n_fft, series = n_fft or n_grid, z.reshape(-1, n_grid)
+    n_fft, series = n_fft or n_grid, np.ascontiguousarray(z, complex).reshape(-1, n_grid)
     out = np.empty((len(series), K, bins.size), complex)
     index = np.rint(bins * (n_fft / n_grid)).astype(np.intp) % n_fft
     done = 0
@@ -105,11 +105,11 @@ def _transform_whole(
     n_series = max(1, per_call // len(tapers))
     scratch = np.empty((min(per_call, len(series) * len(tapers)), n_grid), complex)
     for k in range(0, len(tapers), per_call):
-        taper = tapers[k : k + per_call]
+        taper = tapers[k : k + per_call].repeat(2, -1)  # real products are twice as fast
         for i in range(0, len(series), n_series):
             some = series[i : i + n_series, None]
             tapered = scratch[: len(some) * len(taper)].reshape(len(some), -1, n_grid)
-            np.multiply(some, taper, out=tapered)
+            np.multiply(some.view(float), taper, out=tapered.view(float))
             shape = tapered.shape[:2]
             if classes > 1:
                 tapered = across @ tapered.reshape(*shape, classes, -1)

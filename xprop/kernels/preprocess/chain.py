@@ -11,8 +11,8 @@ from xprop.kernels.multitaper.tapers import lay_over, sine_tapers, taper_blocks
 from xprop.kernels.options import Plan
 from xprop.kernels.preprocess import autoregression, diagnostics, variance
 from xprop.kernels.preprocess.gaps import has_inner_gaps, interpolate_linearly, span
-from xprop.kernels.preprocess.harmonic_fit import HarmonicFit, patterns
-from xprop.kernels.preprocess.tidal_tapers import tidal_mixing
+from xprop.kernels.preprocess.harmonic_fit import WEIGHT_BLOCK, HarmonicFit
+from xprop.kernels.preprocess.tidal_tapers import tidal_mixings
 from xprop.kernels.preprocess.tide_search import find_tides
 
 Pair = tuple[ComplexArray, ComplexArray]
@@ -141,19 +141,22 @@ def transform_residual(
     """`transform` for series that were prepared elsewhere, and lack the ``removed`` lines."""
     K = plan.K
     pair = _pair(rotary, z, taper_blocks(plan.taper, used, K), K, bins, plan.n_fft, classes)
-    if not (sharing := patterns(removed)):
+    if not removed.any():
         return pair
-    mixings = [tidal_mixing(used, np.take(plan.lines, own), bins, K) for _, own in sharing]
-    disturbed = np.unique(np.concatenate([near for near, _ in mixings]))
+    if not (mixings := tidal_mixings(used, np.array(plan.lines), removed, bins, K)):
+        return pair
+    disturbed = np.unique(np.concatenate([x.near for x in mixings]))
     have = K if plan.taper == "sine" else 0
-    extra = sine_tapers(int(used.sum()), have, max(mixing.shape[-1] for _, mixing in mixings))
+    extra = sine_tapers(int(used.sum()), have, max(x.weights.shape[-1] for x in mixings))
     blocks = [lay_over(extra, used)] if len(extra) else []
     more = _pair(rotary, z, blocks, len(extra), bins[disturbed], plan.n_fft, classes)
     for side, added in zip(pair[: 2 if rotary else 1], more, strict=False):
-        raw = np.concatenate([side[..., :have, disturbed], added], axis=-2).transpose(0, 3, 2, 1)
-        for (records, _), (near, mixing) in zip(sharing, mixings, strict=True):
-            own = raw[records[:, None], np.searchsorted(disturbed, near), : mixing.shape[-1]]
-            side[records[:, None], :, :, near] = (mixing @ own).mT
+        for records, near, weights in mixings:
+            rows, count = records[:, None], weights.shape[-1] - have
+            parts = side[rows, :, :have, near], added[rows, :, :count, disturbed.searchsorted(near)]
+            raw = np.concatenate(parts, -1).swapaxes(0, 1)  # [bin, record, channel, k]
+            mixed = raw.reshape(near.size, -1, have + count) @ weights.mT
+            side[rows, :, :, near] = mixed.reshape(*raw.shape[:-1], K).swapaxes(0, 1)
     return pair
 
 
@@ -190,6 +193,8 @@ def _normalised(
         variance.shared_burst_gain(z, used, split) if split else variance.normalising_gain(z, used)
     )
     if fit:  # storms dominated the first fit, and the gain would expose its error
-        fit.subtract(z, gain**2)
+        starts = np.arange(0, used.size, WEIGHT_BLOCK)
+        weight = np.maximum.reduceat(gain, starts, -1) ** 2
+        fit.subtract(z, weight.repeat(WEIGHT_BLOCK, -1)[..., : used.size] * used)
     z *= gain
     return z

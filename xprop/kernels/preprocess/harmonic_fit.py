@@ -4,6 +4,7 @@ A line may lie above the Nyquist frequency: its cosine and sine are then those o
 A last axis ``sense`` holds the anticlockwise part, at +f, and then the clockwise one, at −f.
 """
 
+from collections.abc import Iterator
 from math import isqrt
 
 import numpy as np
@@ -15,6 +16,7 @@ from xprop.kernels.multitaper.eigencoefficients import Detrend
 from xprop.kernels.preprocess.gaps import span
 
 NEIGHBOURS = 24  # independent periodogram ordinates that estimate the noise under a line
+WEIGHT_BLOCK = 8  # samples that share a weight, which makes the normal equations quick to form
 _REACHES = NEIGHBOURS * np.array([0.55, 0.65, 0.8, 1, 1.3, 2, 3])  # tried in turn, to either side
 
 
@@ -40,14 +42,6 @@ def regressors(lines: ArrayLike, n_grid: int, detrend: Detrend = None) -> FloatA
     return rows
 
 
-def patterns(removed: BoolArray) -> list[tuple[IntArray, IntArray]]:
-    """The records that share each set of ``removed[record, line]`` lines, and that set."""
-    sharing: dict[bytes, list[int]] = {}
-    for record in np.flatnonzero(removed.any(-1)).tolist():
-        sharing.setdefault(removed[record].tobytes(), []).append(record)
-    return [(np.array(records), removed[records[0]].nonzero()[0]) for records in sharing.values()]
-
-
 class HarmonicFit:
     """Least squares on each record's ``removed[record, line]`` lines, jointly with the trend."""
 
@@ -56,13 +50,14 @@ class HarmonicFit:
     ) -> None:
         self._lines = removed.any(0)
         self._basis = regressors(lines[self._lines], n_grid, detrend)
-        rows = np.ones((len(removed), len(self._basis)), bool) & removed.any(1, keepdims=True)
+        rows = removed.any(1, keepdims=True).repeat(len(self._basis), 1)
         rows[:, : 2 * self._lines.sum()] = removed[:, self._lines].repeat(2, 1)
-        self._patterns = patterns(rows)
+        self._batches = list(by_count(rows))
 
     def subtract(self, z: ComplexArray, weight: FloatArray | BoolArray) -> ComplexArray:
         """Take the fit from ``z`` in place, for a ``weight[time]`` or one shaped like ``z``.
 
+        Real weights must be constant over the times that count in each `WEIGHT_BLOCK`.
         Gives the amplitudes ``[record, channel, line, sense]``.
         """
         basis, parts = self._basis, np.empty((*z.shape[:-1], 2, z.shape[-1]))
@@ -70,15 +65,15 @@ class HarmonicFit:
         np.multiply(z.imag, weight, out=parts[..., 1, :])
         flat = parts.reshape(-1, z.shape[-1])
         products = (flat @ basis.T).reshape(*parts.shape[:-1], -1)
-        solution = np.zeros(products.shape)
-        shared = _gram(basis, weight) if weight.ndim == 1 else None
-        for records, rows in self._patterns:
-            own = products[records][..., rows]
-            if shared is None:
-                found = _solve(_gram(basis[rows], weight[records]), own.mT).mT
+        solution, gram = np.zeros(products.shape), _gram(basis, weight)
+        for records, rows in self._batches:
+            own, pairs = products[records, :, :, rows], (rows[..., None], rows[:, None])
+            if weight.ndim > 1:  # a matrix for each channel
+                matrices = np.moveaxis(gram[records[..., None], :, *pairs], -1, 1)
+                found = _solve(matrices, own.swapaxes(1, 2)).swapaxes(1, 2)
             else:
-                found = _solve(shared[rows][:, rows], own.reshape(-1, rows.size).T).T
-            solution[records[:, None], :, :, rows] = np.moveaxis(found.reshape(own.shape), -1, 1)
+                found = _solve(gram[pairs], own.reshape(*rows.shape, -1)).reshape(own.shape)
+            solution[records, :, :, rows] = found
         np.matmul(solution.reshape(len(flat), -1), basis, out=flat)
         z.real -= parts[..., 0, :]
         z.imag -= parts[..., 1, :]
@@ -88,6 +83,14 @@ class HarmonicFit:
         amplitudes = np.zeros((*z.shape[:-1], self._lines.size, 2), complex)
         amplitudes[:, :, self._lines] = np.stack([cosine - 1j * sine, cosine + 1j * sine], -1) / 2
         return amplitudes
+
+
+def by_count(active: BoolArray) -> Iterator[tuple[IntArray, IntArray]]:
+    """The ``[record, 1]`` that have as many ``active[record, row]`` rows, and those rows."""
+    counts = active.sum(1)
+    for count in np.unique(counts[counts > 0]):
+        records = np.flatnonzero(counts == count)
+        yield records[:, None], active[records].nonzero()[1].reshape(-1, count)
 
 
 class Projector:
@@ -139,7 +142,8 @@ def overlaps(used: BoolArray, frequency: FloatArray) -> ComplexArray:
 
 def run_edges(used: BoolArray) -> IntArray:
     """The first time of each run of ``used[time]`` samples and the time after it, in turn."""
-    return np.flatnonzero(np.diff(used, prepend=False, append=False))
+    padded = np.concatenate([[False], used, [False]])
+    return np.flatnonzero(padded[1:] != padded[:-1])
 
 
 def noise_under(
@@ -184,18 +188,23 @@ def noise_under(
 
 def _gram(basis: FloatArray, weight: FloatArray | BoolArray) -> FloatArray:
     """The products ``[..., row, row]`` of ``basis[row, time]`` under each ``weight[..., time]``."""
-    rows = weight.reshape(-1, weight.shape[-1])
+    rows, size = weight.reshape(-1, weight.shape[-1]), len(basis)
+    anyone = rows.any(0)
+    whole = basis if anyone.all() else basis * anyone
     if weight.dtype == bool:  # the series differ only in a few short gaps
-        anyone = rows.any(0)
-        whole, some = basis if anyone.all() else basis * anyone, anyone & ~rows.all(0)
+        some = anyone & ~rows.all(0)
         gram = whole @ whole.T - (basis[:, some] * ~rows[:, None, some]) @ basis[:, some].T
-    elif 2 * len(rows) <= len(basis):
+    elif len(rows) < 2 * WEIGHT_BLOCK or size**2 * anyone.size > 2**25:
         gram = np.array([part @ part.T for part in (basis * np.sqrt(row) for row in rows)])
-    else:
-        gram = np.empty((len(rows), len(basis), len(basis)))
-        for i, wave in enumerate(basis):
-            gram[:, i, i:] = gram[:, i:, i] = rows @ (basis[i:] * wave).T
-    return gram.reshape(*weight.shape[:-1], len(basis), len(basis))
+    else:  # many short series share the products in each block
+        padded = np.pad(whole, [(0, 0), (0, -anyone.size % WEIGHT_BLOCK)])
+        blocks = padded.reshape(size, -1, WEIGHT_BLOCK).swapaxes(0, 1)
+        starts = np.arange(0, anyone.size, WEIGHT_BLOCK)
+        counts = np.add.reduceat(anyone, starts, dtype=float).clip(1)
+        gram = (
+            np.add.reduceat(rows, starts, -1) / counts @ (blocks @ blocks.mT).reshape(-1, size**2)
+        )
+    return gram.reshape(*weight.shape[:-1], size, size)
 
 
 def _solve(gram: FloatArray, products: FloatArray) -> FloatArray:

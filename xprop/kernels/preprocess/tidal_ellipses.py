@@ -9,9 +9,9 @@ from xprop.kernels.preprocess.harmonic_fit import (
     NEIGHBOURS,
     alias,
     both_senses,
+    by_count,
     noise_under,
     overlaps,
-    patterns,
 )
 
 _ALIKE = 0.7  # the correlation above which gaps have made two lines one
@@ -59,10 +59,11 @@ def tidal_ellipses(
     # The separate amplitudes of close lines mean little, so the first alone is fitted to their sum.
     products = amplitudes[:, :, some].reshape(shape) @ gram.T
     joint, variance = np.full(products.shape, np.nan, complex), np.full(fitted.shape, np.nan)
-    for records, own in patterns(leading):
-        inverse = np.linalg.inv(gram[own][:, own] + 1e-12 * used.sum() * np.eye(own.size))
-        joint[records[:, None], :, own] = (products[records][..., own] @ inverse.T).mT
-        variance[records[:, None], own] = np.abs(inverse.diagonal())
+    for records, own in by_count(leading):
+        ridge = 1e-12 * used.sum() * np.eye(own.shape[1])
+        inverse = np.linalg.inv(gram[own[..., None], own[:, None]] + ridge)
+        joint[records, :, own] = inverse @ products[records, :, own]
+        variance[records, own] = np.abs(inverse.diagonal(0, 1, 2))
     variance = variance[:, None] * noise_under(residual, used, frequency, fitted, coloured=True)[0]
 
     size, quantile = np.abs(joint), scipy.special.stdtrit(2 * NEIGHBOURS, (1 + _COVERAGE) / 2)

@@ -6,32 +6,74 @@ normalised, are the tapers.
 """
 
 from functools import lru_cache
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 import scipy
 
-from xprop.kernels import BoolArray, ComplexArray, FloatArray, IntArray
-from xprop.kernels.preprocess.harmonic_fit import alias, run_edges
+from xprop.kernels import Bins, BoolArray, ComplexArray, FloatArray, IntArray
+from xprop.kernels.preprocess.gaps import has_inner_gaps
+from xprop.kernels.preprocess.harmonic_fit import both_senses, overlaps, run_edges
 
 _NEGLIGIBLE = 0.1  # of one taper's variance; losing less moves the level by under 0.05 points
+_CLEARANCE = 6  # Fourier frequencies: lines further apart than K and these share no taper or bin
 
 
-def tidal_mixing(
-    used: BoolArray, lines: FloatArray, bins: FloatArray | IntArray, K: int
+class Mixing(NamedTuple):
+    """The tapers that some records take, at the frequencies that one cluster of lines disturbs."""
+
+    records: IntArray
+    near: IntArray  # positions among the bins
+    weights: ComplexArray  # [position, K, K′]
+
+
+def tidal_mixings(
+    used: BoolArray, lines: FloatArray, removed: BoolArray, bins: Bins, K: int
+) -> list[Mixing]:
+    """The mixings for the ``removed[record, line]`` lines.
+
+    Without gaps, lines more than a bandwidth apart are taken separately. The points of a model's
+    grid share their times, and then mostly their clusters of lines too.
+    """
+    some = removed.any(0)
+    signed = both_senses(lines[some])
+    apart = np.inf if has_inner_gaps(used) else (K + _CLEARANCE) / used.sum()
+    lowest = bins.min(initial=used.size) / used.size
+    patterns: dict[bytes, list[int]] = {}
+    for record, own in enumerate(removed[:, some].repeat(2, 1)):
+        patterns.setdefault(own.tobytes(), []).append(record)
+    sharing: dict[tuple[float, ...], list[int]] = {}
+    for pattern, records in patterns.items():
+        for cluster in _clusters(sorted(signed[np.frombuffer(pattern, bool)].tolist()), apart):
+            if cluster[-1] + apart > lowest or cluster[0] - apart < -0.5:
+                sharing.setdefault(tuple(cluster), []).extend(records)
+    small = used.size < 2**14 and K <= 32 and np.isfinite(apart)  # as the cache must stay
+    mixing, times = _mixing if small else _mixing.__wrapped__, used.tobytes()
+    frequency = (bins / used.size).tobytes()
+    found = (Mixing(np.array(x), *mixing(times, own, frequency, K)) for own, x in sharing.items())
+    return [x for x in found if x.near.size]
+
+
+def _clusters(lines: list[float], apart: float) -> list[list[float]]:
+    """Divide the sorted ``lines``, on the circle of frequencies, where they lie ``apart``."""
+    clusters = [lines[:1]] if lines else []
+    for before, line in pairwise(lines):
+        if line - before > apart:
+            clusters.append([])
+        clusters[-1].append(line)
+    if len(clusters) > 1 and lines[0] + 1 - lines[-1] <= apart:
+        first = clusters.pop(0)
+        clusters[-1] = first + clusters[-1]
+    return clusters
+
+
+@lru_cache(maxsize=512)
+def _mixing(
+    used_bytes: bytes, cluster: tuple[float, ...], frequency_bytes: bytes, K: int
 ) -> tuple[IntArray, ComplexArray]:
-    """The positions in ``bins`` that the fit disturbs, and their ``mixing[position, K, K′]``."""
-    # The points of a model's grid share their times, and mostly their lines.
-    cached = _cached_mixing if bins.size * K * K < 2**17 else _cached_mixing.__wrapped__
-    return cached(used.tobytes(), tuple(lines), bins.astype(float).tobytes(), K)
-
-
-@lru_cache(maxsize=128)
-def _cached_mixing(
-    used_bytes: bytes, line_values: tuple[float, ...], bins_bytes: bytes, K: int
-) -> tuple[IntArray, ComplexArray]:
-    used, lines = np.frombuffer(used_bytes, bool), alias(np.array(line_values))
-    frequency, lines = np.frombuffer(bins_bytes) / used.size, np.concatenate([lines, -lines])
-    gram = _sums(used, lines - lines[:, None], np.zeros(1))[..., 0]
+    used, lines = np.frombuffer(used_bytes, bool), np.array(cluster)
+    frequency, gram = np.frombuffer(frequency_bytes), overlaps(used, lines)
     size, direction = np.linalg.eigh(gram)
     orthonormal = direction * np.where(size > 1e-12 * size[-1], size, np.inf) ** -0.5
 
