@@ -46,3 +46,14 @@ def test_only_regular_gaps_recur():
     assert gap_period(time % 24 > 3, 1) == pytest.approx(24, rel=0.01)
     assert np.isnan(gap_period(np.random.default_rng(0).random(5000) > 0.3, 1))
     assert np.isnan(gap_period(abs(time - 2000) > 500, 1))
+
+
+def test_a_dozen_long_gaps_at_random_do_not_recur():
+    rng, recurring = np.random.default_rng(0), 0
+    for _ in range(50):
+        observed = np.ones(9000, bool)
+        for start in rng.integers(9000, size=20):
+            observed[start : start + rng.integers(100, 400)] = False
+        recurring += np.isfinite(gap_period(observed, 1))
+    assert recurring <= 1
+    assert gap_period(np.arange(9000) % 400 < 250, 1) == pytest.approx(400, rel=0.02)

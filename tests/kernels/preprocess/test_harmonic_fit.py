@@ -134,7 +134,7 @@ def test_unresolved_lines_are_reported_as_one_and_can_be_named_so(rng):
 
 def test_the_seasons_keep_their_names_in_daily_values(rng):
     year = 2 * np.pi * np.arange(3000)[:, None] / 365.2422
-    z = o.red(rng, 3000, 1, memory=0.5) + np.cos(year) + 1j * np.sin(2 * year)
+    z = o.red(rng, 3000, 1, memory=0.5) + np.cos(year) + 1j * np.sin(2 * year) + np.sin(3 * year)
     assert removed(sampled(z, "1D").propriety.test(tides="auto")) == {"Sa", "Ssa"}
 
 

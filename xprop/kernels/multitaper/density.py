@@ -196,11 +196,10 @@ def _surviving_power(used: BoolArray, known: BoolArray, taps: ComplexArray) -> F
     # What is lost at the ends of the record does not count, since the tapers fade there too.
     envelope = used * np.minimum(time + 1, used.size - time).clip(max=4 * autoregression.ORDER)
     turns = np.exp(2j * np.pi * _PROBES)
-    left = []
+    left, recursion = [], np.tile(taps, (used.size, 1)).T  # scipy.signal is slow to import
     for probes in np.array_split(np.arange(turns.size), min(used.size // 1024 + 1, turns.size)):
-        waves = scipy.signal.lfilter(
-            [1], taps, envelope * turns[np.outer(probes, time) % turns.size]
-        )
+        innovations = envelope * turns[np.outer(probes, time) % turns.size]
+        waves = scipy.linalg.lapack.ztbtrs(recursion, innovations.T, uplo="L")[0].T
         errors = autoregression.fill_and_whiten(waves, ~known, taps)[1]
         left.append(np.vecdot(errors, errors).real)
     return np.concatenate(left) / (envelope @ envelope)

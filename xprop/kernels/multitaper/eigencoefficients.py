@@ -105,7 +105,8 @@ def _transform_whole(
     n_series = max(1, per_call // len(tapers))
     scratch = np.empty((min(per_call, len(series) * len(tapers)), n_grid), complex)
     for k in range(0, len(tapers), per_call):
-        taper = tapers[k : k + per_call].repeat(2, -1)  # real products are twice as fast
+        # One copy for the real parts and one for the imaginary: real products are twice as fast.
+        taper = np.stack(2 * [tapers[k : k + per_call]], -1).reshape(-1, 2 * n_grid)
         for i in range(0, len(series), n_series):
             some = series[i : i + n_series, None]
             tapered = scratch[: len(some) * len(taper)].reshape(len(some), -1, n_grid)

@@ -40,11 +40,6 @@ class Preprocessed(Detided):
     before_gain: ComplexArray  # z before its variance was evened out
     split: int | None  # if the channels are of two series, how many the first has
 
-    @property
-    def ungained(self) -> ComplexArray:
-        """`before_gain`."""
-        return self.before_gain
-
     def without_gain(self) -> Self:
         """The series with their variance as uneven as it was."""
         return replace(self, z=self.before_gain)

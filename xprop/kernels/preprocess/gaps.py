@@ -106,7 +106,10 @@ def gap_period(observed: BoolArray, stride: int) -> float:
     n_fft = scipy.fft.next_fast_len(2 * mask.size, real=True)
     size, frequency = np.abs(scipy.fft.rfft(mask - mask.mean(), n_fft)), np.fft.rfftfreq(n_fft)
     size[(frequency < slowest) | (frequency > 0.501 / stride)] = 0
-    return 1 / frequency[size.argmax()] if size.max() > clear else np.nan
+    peak = frequency[size.argmax()]
+    # A few long gaps give peaks too, but at random places they add only in their squares.
+    chance = np.linalg.norm((stops - starts) * np.sinc(peak * (stops - starts)))
+    return 1 / peak if size.max() > max(clear, 3 * chance) else np.nan
 
 
 def usual_step(observed: BoolArray) -> int:

@@ -15,7 +15,12 @@ import scipy
 
 from xprop.kernels import BoolArray, ComplexArray, FloatArray, IntArray
 from xprop.kernels.preprocess import autoregression
-from xprop.kernels.preprocess.constituents import MAIN_CONSTITUENTS, USUAL_SIZE
+from xprop.kernels.preprocess.constituents import (
+    MAIN_CONSTITUENTS,
+    SEASONS,
+    SOUGHT_CONSTITUENTS,
+    USUAL_SIZE,
+)
 from xprop.kernels.preprocess.gaps import interpolate_linearly, span, usual_step
 from xprop.kernels.preprocess.harmonic_fit import (
     NEIGHBOURS,
@@ -27,6 +32,7 @@ from xprop.kernels.preprocess.harmonic_fit import (
     overlaps,
 )
 
+_MAIN = np.isin(SOUGHT_CONSTITUENTS, MAIN_CONSTITUENTS + SEASONS)
 _FALSE_DETECTION = 0.05  # the chance of finding any line in a record that has none
 _LEADING = 6  # lines taken out at first, so that the tide shapes neither the filter nor the filling
 _NEGLIGIBLE = 1e-8  # of M2's energy. To drop a line that adds less keeps the fit well conditioned
@@ -107,7 +113,7 @@ def _whitened(
 def _candidates(used_bytes: bytes, line_values: tuple[float, ...]) -> _Candidates:
     used, lines = np.frombuffer(used_bytes, bool), np.array(line_values)
     count, length = used.sum(), used[span(used)].size
-    sought = np.flatnonzero(_worth_seeking(lines, length, usual_step(used)))
+    sought = np.flatnonzero(_worth_seeking(lines, length, step := usual_step(used)))
     gram = overlaps(used, both_senses(np.append(0, lines[sought])))
     size = np.append([2 * USUAL_SIZE.max(), 0], USUAL_SIZE[sought].repeat(2))
     # Cholesky's pivots take next the wave that usually adds the most to those before it.
@@ -128,6 +134,8 @@ def _candidates(used_bytes: bytes, line_values: tuple[float, ...]) -> _Candidate
     expected, chosen = added.reshape(-1, 2)[order[1:]].mean(1), sought[order[1:] - 1]
     distinct = expected > _DISTINCT * USUAL_SIZE[chosen] ** 2
     distinct &= alias(lines[chosen]) * length >= 1
+    # What stands at the alias of a lesser line is more likely some slow cycle of the sea's own.
+    distinct &= _MAIN[chosen] | (lines[chosen] * step < 0.5)
     return _Candidates(chosen, gram[columns], to_orthonormal[columns], expected, distinct)
 
 
@@ -136,9 +144,8 @@ def _worth_seeking(lines: FloatArray, length: int, step: int) -> BoolArray:
     fast = _species(lines) > 0
     # The long-period tides are weak and lie on a red slope, so they need neighbours on both sides.
     sought = fast | (lines * length >= NEIGHBOURS / 2)
-    for season in np.flatnonzero(USUAL_SIZE > 1):  # sought only in place of a main line's alias
-        main = lines[: len(MAIN_CONSTITUENTS)][fast[: len(MAIN_CONSTITUENTS)]]
-        distance = np.abs(alias(main * step) - alias(lines[season] * step)) / step
+    for season in map(SOUGHT_CONSTITUENTS.index, SEASONS):  # only in place of a main line's alias
+        distance = np.abs(alias(lines[_MAIN & fast] * step) - alias(lines[season] * step)) / step
         sought[season] = distance.min() < min(1 / length, lines[season] / 4)
     return sought
 
@@ -183,14 +190,15 @@ def _chosen(
     n_channels, distinct = energy.shape[1], candidates.distinct
     p_value = ((1 + energy.max(1) / freedom) ** -freedom).min(-1)  # F on 2 and 2·freedom
     # The main lines share half of the level, so that the many lesser ones do not hide them.
-    main = (candidates.lines < len(MAIN_CONSTITUENTS)) | (USUAL_SIZE[candidates.lines] > 1)
+    main = _MAIN[candidates.lines]
     tests = np.where(main, (main & distinct).sum(), (~main & distinct).sum()) * 4 * n_channels
     found = distinct & (p_value * tests < _FALSE_DETECTION)
 
     # Akaike's rule for one channel. A mean over several scatters less, and may be held to less.
     mean, scatter = energy.mean(1).sum(-1), n_channels**-0.5
     gain = np.where(found, 0, mean - 2 * (1 + scatter))
-    species, tidal = _species(lines)[candidates.lines], found.any(1)
+    species = _species(lines)[candidates.lines]
+    tidal = found[:, species > 0].any(1)
     for kind in np.unique(species[found.any(0) | np.isin(species, _COMMON_SPECIES)]):
         own = np.flatnonzero(species == kind)
         present = found[:, own].any(1)
