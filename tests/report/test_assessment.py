@@ -93,6 +93,13 @@ def test_a_clock_is_named_with_its_depth_and_date_and_is_no_finding(tmp_path):
     assert "timing against time" in (tmp_path / "a.html").read_text(encoding="utf-8")
 
 
+def test_noise_that_is_stronger_along_one_axis_is_doubted_once():
+    rng = np.random.default_rng(0)
+    text = words(assess(flow(4, 2) + stretched(0.04 * o.white(rng, HOURS.size, 2), 0.5, 0)))
+    assert "perhaps only because of its instruments" in text
+    assert text.count("noise") == 1
+
+
 def test_seasons_and_bins_in_the_air_are_called_so():
     days = np.arange(1500)
     z = o.label(0.02 * o.white(np.random.default_rng(0), days.size, 2))

@@ -20,8 +20,8 @@ from xprop.report.text.instruments import clock_doubts
 from xprop.wording import counted, listed
 
 _WHY_DOUBTED = {
-    "noise": "the axis turns with the slow flow, or lies where the spectrum is flat. Noise in a "
-    "compass or a speed sensor does that, and so do turbulence and a vibrating mooring.",
+    "noise": "noise in a compass or a speed sensor could make this axis, which turns with the slow "
+    "flow or lies where the spectrum is flat. So could turbulence, or a vibrating mooring.",
     "compass": "the ellipse may be so nearly round that a compass error of 3° could make it.",
     "clock": "a wrong clock leaves part of the tide behind, which could be this axis.",
 }
