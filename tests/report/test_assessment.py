@@ -78,6 +78,7 @@ def test_a_change_is_shown_through_time(tmp_path):
     turning = assess(np.where(HOURS < 1000, stretched(z, 0.6, 60), stretched(z, 0.6, 20)))
     course = re.findall(r"2000-\d\d-\d\d (\d{3}) ±", words(turning))
     assert turn(np.array(course, int)[[0, -1]], np.array([30, 70])).max() < 8
+    assert "it changes with time" in moorings(turning, "band", None)[0].headline()
     xprop.write_report(turning, tmp_path / "a.html")
     assert "Bearing against time" in (tmp_path / "a.html").read_text(encoding="utf-8")
 

@@ -10,6 +10,7 @@ import pytest
 import xarray as xr
 
 import xprop
+from xprop.kernels.canonical import band_search
 
 MARKUP = "<script>document.title='run'</script><img src=x>{{ 7*7 }}$\\bad{$"
 
@@ -68,6 +69,15 @@ def test_a_failure_leaves_the_old_page(tmp_path, monkeypatch):
     assert [x.read_text() for x in tmp_path.iterdir()] == ["old"]
 
 
+def test_the_bands_are_searched_for_once(tmp_path, monkeypatch):
+    searches, search = [], band_search._features
+    monkeypatch.setattr(band_search, "_features", lambda *x: searches.append(1) or search(*x))
+    assessment = xprop.simulate.mooring(300, 1, seed=5).propriety.assess()
+    xprop.summary(assessment), xprop.bands(assessment)
+    xprop.write_report(assessment, tmp_path / "a.html")
+    assert len(searches) == 1
+
+
 def test_refusals(assessment, tmp_path):
     with pytest.raises(xprop.InputError, match=r"assess\(\)"):
         xprop.write_report(assessment["test"], tmp_path / "a.html")
@@ -92,5 +102,6 @@ def test_a_released_assessment_shows_what_it_holds(tmp_path):
     # As release 0.1.0 printed them.
     for part in "p = 1.9e-29", "30 × 10 cm/s along 069°", "060 ± 3", "3.05–3.97 cpd", "30 of 3,700":
         assert part in text
+    assert "run the analysis again" in text
     page = (tmp_path / "old.html").read_text(encoding="utf-8")
     assert (page.count("<img"), page.count("<td>060 ± 3</td>") > 0) == (4, True)

@@ -7,7 +7,7 @@ from xprop.report.formatting import fill, label
 from xprop.report.result import Criterion, Latitude
 from xprop.report.text import ellipses
 from xprop.report.text.assessment import Mooring, moorings
-from xprop.wording import counted, either
+from xprop.wording import counted, either, takes
 
 _MOST_ROWS, _MOST_CHANGES = 6, 2  # on one screen
 
@@ -35,7 +35,8 @@ def tally(found: list[Mooring], tree: xr.DataTree) -> str:
 def _describe(one: Mooring) -> str:
     rows = one.changing_axes.index[:_MOST_CHANGES]
     changes = [ellipses.through_time(one.spectrum, row) for row in rows if one.spectrum]
-    code = either("The attributes 'choices' and 'calls' hold", "With -o OUT.html, the page holds")
+    page = "With -o OUT.html, the page holds" if takes("output") else "A report holds"
+    code = either("The attributes 'choices' and 'calls' hold", page)
     paragraphs = [
         _lines(one.record()),
         _lines(one.mean_flow(), one.tides()),

@@ -24,6 +24,7 @@ _SPANS = {
     "s": (1, 0),
 }
 _SPELT = str.maketrans({"°": " deg", "±": "+/-", "×": "x", "–": "-"})
+_TIES = re.compile(r"(?<=\d) (?=(?:m|cm/s|cpd|yr|d|h|min|s)\b|[±×])|(?<=[±×=]) ")
 _UNPRINTABLE = re.compile(r"[^\0-\x7f°±×–]")  # those four are in Windows' Western code page
 
 
@@ -159,8 +160,10 @@ def table(columns: Mapping[Any, Sequence[Any]]) -> str:
 
 
 def fill(text: str, indent: str = "") -> str:
-    """A paragraph that fits a terminal."""
-    return textwrap.fill(text, 79, subsequent_indent=indent, break_on_hyphens=False)
+    """A paragraph that fits a terminal. A number stays on the line of its unit and its error."""
+    tied = _TIES.sub("\N{NO-BREAK SPACE}", text)
+    lines = textwrap.fill(tied, 79, subsequent_indent=indent, break_on_hyphens=False)
+    return lines.replace("\N{NO-BREAK SPACE}", " ")
 
 
 def runs(middles: NDArray[Any], found: NDArray[np.bool_], most: int) -> str:

@@ -42,7 +42,10 @@ def overview(mooring: Mooring, title: str | None) -> tuple[Figure, NDArray[Any]]
     rows = [parts[name] for name in ("spectrum", "ellipses", "test", "windows") if name in parts]
     figure = plt.figure(layout="constrained")
     try:
-        return figure, np.array(_draw(figure, rows, title), object)
+        panels = _draw(figure, rows, title)
+        if mooring.spectrum and panels[-1].get_xscale() == "log":
+            panels[-1].set_xlim(panels[0].get_xlim())
+        return figure, np.array(panels, object)
     except BaseException:
         plt.close(figure)
         raise
@@ -76,25 +79,28 @@ def _parts(mooring: Mooring) -> dict[str, _Part]:
 
 
 def _embedded(part: _Part) -> str:
-    figure, file = Figure(dpi=_DPI, layout="constrained" if part.measured else "none"), io.BytesIO()
+    layout: Any = "constrained" if part.measured else "none"
+    figure, file = Figure(dpi=_DPI, layout=layout), io.BytesIO()
     _draw(figure, [part], None)
     figure.savefig(file, format="png", dpi=_DPI, metadata={"Software": None})
     return f"data:image/png;base64,{base64.b64encode(file.getvalue()).decode()}"
 
 
 def _draw(figure: Figure, parts: list[_Part], title: str | None) -> list[Any]:
-    heights = [sum(part.heights) for part in parts]
+    heights = [height for part in parts for height in part.heights]
     height = sum(heights) + _TOP + _BOTTOM + 0.8 * (len(parts) - 1)
     figure.set_size_inches(_WIDTH, height)
-    grid, panels = figure.add_gridspec(len(parts), 1, height_ratios=heights), []
-    fixed = figure.get_layout_engine() is None
-    if fixed:
-        sides = {"left": _LEFT / _WIDTH, "right": 1 - _RIGHT / _WIDTH}
-        grid.update(**sides, top=1 - _TOP / height, bottom=_BOTTOM / height)
-    for i, part in enumerate(parts):
-        gap = _BETWEEN / part.heights[0] if fixed else None
-        inner = grid[i].subgridspec(len(part.heights), 1, height_ratios=part.heights, hspace=gap)
-        axes = list(inner.subplots(squeeze=False, sharex=True).flat)
+    grid = figure.add_gridspec(len(heights), 1, height_ratios=heights)
+    if fixed := figure.get_layout_engine() is None:
+        grid.update(left=_LEFT / _WIDTH, right=1 - _RIGHT / _WIDTH, hspace=_BETWEEN / heights[0])
+        grid.update(top=1 - _TOP / height, bottom=_BOTTOM / height)
+    panels: list[Any] = []
+    for part in parts:
+        first = figure.add_subplot(grid[len(panels)])
+        rows = range(len(panels) + 1, len(panels) + len(part.heights))
+        axes = [first, *(figure.add_subplot(grid[row], sharex=first) for row in rows)]
+        for ax in axes[:-1]:
+            ax.tick_params(labelbottom=False)
         part.draw(Canvas(part.result, wants_log(part.result), axes))
         panels += axes
     for ax in panels if fixed else ():

@@ -90,7 +90,10 @@ class Canvas:
 
     def line(self, ax: Axes, values: FloatArray, **style: Any) -> None:
         """Draw ``values[frequency]``, broken where frequencies are missing."""
-        usual = {"lw": 0.5 if values.size > 1000 else 1, "marker": "." if values.size < 30 else ""}
+        usual: Style = {
+            "lw": 0.5 if values.size > 1000 else 1,
+            "marker": "." if values.size < 30 else "",
+        }
         ax.plot(*self._broken(values), **usual | style)
 
     def fill(self, ax: Axes, lower: Any, upper: FloatArray, **style: Any) -> None:

@@ -141,9 +141,9 @@ class Mooring:
 
     @cached_property
     def flow_p_value(self) -> float:
-        """The evidence for the `flow_axes`, to which a row in doubt adds nothing."""
+        """The evidence for the `flow_axes`, to which what is in doubt adds nothing."""
         rows = self.flow_axes
-        if len(rows) and len(rows) == len(self.axes):
+        if len(rows) and not self.instrument_doubts():
             return self.p_value
         return max(len(self._looks) * rows["p_value"].min(), self.p_value) if len(rows) else np.nan
 
@@ -177,6 +177,8 @@ class Mooring:
         row, others = rows.iloc[0], len(self.flow_axes) - 1
         axis = bearing(row["bearing"], row["bearing_error"])
         share = f"{100 * row['variance_share']:.2g}% of the variance"
+        if row["p_value_steady"] < self.alpha:
+            share += "; it changes with time"
         more = f", and {counted(others, 'more axis', 'more axes')}" if others else ""
         return f"The flow favours {axis}° at periods of {self.places(rows)[0]} ({share}){more}."
 
@@ -203,7 +205,7 @@ class Mooring:
             return f"{text}, with too few cycles to judge its direction."
         text += f", anisotropy {_anisotropy(slow)}"
         if not slow["bearing_error"] < 90:
-            return f"{text}. Its axis lies at {bearing(slow['bearing'])}°, but could be any."
+            return f"{text}, with no direction that the record can show."
         text += f", bearing {bearing(slow['bearing'], slow['bearing_error'])}°"
         if (self.axes["frequency_low"] < high).any():
             return f"{text}."
@@ -240,6 +242,7 @@ class Mooring:
             found = "improper, but in no one band" if thin else "no band stands out"
             return f"{lead}: {found} ({figure})."
         edges = bands[["frequency_low", "frequency_high"]].to_numpy()
+        edges = edges[edges[:, 1] >= np.maximum.accumulate(edges[:, 1])]  # no peak inside a band
         where = listed((span(number(low, 3), number(high, 3), "–") for low, high in edges), 6)
         found = "improper" if p_value < self.alpha and self.improper else "a lead only"
         return f"{lead}: {found} at {where} {unit} ({figure})."
@@ -255,7 +258,8 @@ class Mooring:
             found.append("The test may not hold its level on this record: see the notes.")
         if self._too_many_alarms():
             found.append(f"The joint test's p-values are too small. {self._false_alarms()}")
-        return found + _above_the_surface(self.by_depth) + caveats.aliases(self.by_depth)
+        found += _above_the_surface(self.by_depth)
+        return found + caveats.unresolved_tides(self.test) + caveats.aliases(self.by_depth)
 
     def doubts(self) -> list[str]:
         """Every doubt, about the instruments or about the test."""
@@ -347,7 +351,7 @@ def _above_the_surface(result: Result) -> list[str]:
             and depths.attrs.get("positive") == "down"
             and depths.max() > 0
         ):
-            dry = [formatting.record_name(result, x) for x in np.flatnonzero(depths.values < 0)]
+            dry = [formatting.record_name(result, i) for i, x in enumerate(depths.values) if x < 0]
             if dry:
                 return [f"Above the surface, and so no current: {listed(dry)}. Select the others."]
     return []

@@ -144,12 +144,17 @@ def _tides(result: Result) -> list[str]:
             name = names[np.unravel_index(size.argmax(), size.shape)[:2]]
             largest = f"{number(size.max(), 3)} {shown_units(result, 'tide_major')}".strip()
             notes[0] += f" The largest, {name}, has a semi-major axis of up to {largest}."
-    if result.ds.attrs.get("tides") == "auto" and "tide_group" not in result.ds:
-        notes.append(
-            "The xprop that made this result left in the lines that the record cannot tell apart. "
-            "Under six months, those can cause bands of their own: run the analysis again."
-        )
-    return notes + aliases(result)
+    return notes + unresolved_tides(result) + aliases(result)
+
+
+def unresolved_tides(result: Result) -> list[str]:
+    """A note on a result of release 0.1.0, which fitted only the lines that a record resolves."""
+    if result.ds.attrs.get("tides") != "auto" or "tide_group" in result.ds:
+        return []
+    return [
+        "The xprop that made this result left in the tidal lines that the record cannot tell "
+        "apart. Under six months, those can cause bands of their own: run the analysis again."
+    ]
 
 
 def aliases(result: Result) -> list[str]:
