@@ -15,6 +15,7 @@ import oceans as o
 from known_ellipses import eddies, eddy_spectrum, stretched, turn
 
 import xprop
+from xprop.report.spectrum import Spectrum
 
 RECORDS = int(sys.argv[1]) if len(sys.argv) > 1 else 400
 WORD = sys.argv[2] if len(sys.argv) > 2 else ""
@@ -145,3 +146,18 @@ for p in (1, 4):
 steady("stormy", lambda rng, n: o.stormy(rng, n, N, 3))
 steady("seasonal", lambda rng, n: o.seasonal(rng, n, N, 3))
 steady("long gaps", lambda rng, n: o.with_long_gaps(rng, eddies(rng, n, N, 2), 0.3))
+
+for name, features, jitter in [
+    ("jitter of 3 degrees", [], 3),
+    ("a band along the mean flow", [(3, 8, 0.3, 90, ALL)], 0),
+    ("slow flow along it", [(0, 0.5, 0.6, 90, ALL)], 0),
+]:
+    if WORD in (name := f"doubts: {name}"):
+        rng, doubts = np.random.default_rng(21), []
+        for z in eddies(rng, RECORDS // 4, N, 2, features):
+            z = o.label(
+                (z + 2.5 * z.std()) * np.exp(1j * np.radians(rng.normal(0, jitter, z.shape)))
+            )
+            nodes = (z.propriety.ellipses(bands="spectrum"), z.propriety.check_instruments())
+            doubts += Spectrum.of(*nodes).rows.doubt.tolist()
+        print(f"{name}: {doubts.count('noise')} of {len(doubts)} rows are doubted as noise")

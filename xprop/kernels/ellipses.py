@@ -21,7 +21,7 @@ _LEAST_COSINES = 2
 _SMOOTHING = 12  # Fourier frequencies: a narrower peak is taken for a line, not for chance
 _CARRYING_PERIODS = 4  # a running mean over so many periods keeps under a tenth of a band's motion
 _MEAN_COSINES = 6  # few, since a current's spectrum is flat only at its very lowest frequencies
-_MEAN_LEVEL = 0.05  # at which a mean flow is taken to have a direction
+MEAN_LEVEL = 0.05  # at which a mean flow is taken to have a direction
 
 
 class Sums(NamedTuple):
@@ -210,8 +210,8 @@ def relative_to(moments: Moments, bearing: FloatArray, alpha: FloatArray) -> dic
     }
 
 
-def mean_flow(z: ComplexArray) -> tuple[ComplexArray, BoolArray]:
-    """The mean of ``z[record, time]``, and whether slow eddies leave no doubt that it has a way."""
+def mean_flow(z: ComplexArray) -> tuple[ComplexArray, FloatArray]:
+    """The mean of ``z[record, time]``, and the chance that slow eddies alone give as much."""
     bounds = np.linspace(0, z.shape[-1], min(z.shape[-1], _BLOCKS) + 1).astype(np.intp)
     sums = np.add.reduceat(z, bounds[:-1], axis=-1)
     terms = cosine_terms(sums, 1.0 * np.diff(bounds), _MEAN_COSINES + 1)
@@ -219,7 +219,7 @@ def mean_flow(z: ComplexArray) -> tuple[ComplexArray, BoolArray]:
     # Hotelling's test, since the eddies may have an ellipse. Its minor axis is kept above 0.
     S, R = 1.0001 * squared(terms).sum(-1), (terms**2).sum(-1)
     ratio = 2 * (S - R.real) / (S**2 - squared(R))
-    return mean, (1 + ratio) ** ((1 - _MEAN_COSINES) / 2) < _MEAN_LEVEL
+    return mean, (1 + ratio) ** ((1 - _MEAN_COSINES) / 2)
 
 
 def _student(count: IntArray, alpha: FloatArray) -> FloatArray:

@@ -135,8 +135,9 @@ class Spectrum:
         spans = []
         for at in np.array_split(blocks, min(count, blocks.size)):
             share = sums.observations[at].sum() / sums.observations.sum()
+            inside = sums.power[at], sums.relation[at], sums.observations[at]
             one = self._ellipse(
-                ellipses.Sums(*(x[at] for x in sums[:3]), *(share * x for x in sums[3:]))
+                ellipses.Sums(*inside, share * sums.independent, share * sums.lines)
             )
             kept = {name: one[name] for name in ("bearing", "bearing_error", "anisotropy")}
             spans.append({"start": starts[at[0]], "end": ends[at[-1]], **kept})
@@ -224,7 +225,7 @@ class Spectrum:
         cells, depths = self._cells, self.depths[box.cells[0]]
         row = self._pooled(box, cells.variance, margin)
         variance = cells.variance * cells.observations.sum(-1, keepdims=True)
-        members = (
+        members: Any = (
             np.broadcast_to(x, cells.power.shape)[box.cells].reshape(box.area, -1)
             for x in (cells.power, cells.relation, cells.observations[:, None])
         )

@@ -103,9 +103,9 @@ def variance_ellipses(
         clockwise from the reference, from −90 to 90 degrees; and the ``covariance`` (m2 s-2) of
         the parts along the reference and to its left, with half of its interval as
         ``covariance_error``. Per depth: ``mean_speed``, ``mean_bearing`` (toward, from 0 to 360),
-        ``reference_bearing`` (NaN if the mean flow is too weak to give one), ``n_samples``,
-        ``status``, and with `tides`, their ellipses. A spectrum also keeps, along ``block``, the
-        sums from which `principal_axes` works.
+        ``p_value_mean``, ``reference_bearing`` (NaN if the mean flow is too weak to give one),
+        ``n_samples``, ``status``, and with `tides`, their ellipses. A spectrum also keeps, along
+        ``block``, the sums from which `principal_axes` works.
 
     Raises
     ------
@@ -201,6 +201,7 @@ def _outputs(speed: str) -> dict[str, Output]:
         "rotary_coefficient": Output("rotary coefficient, +1 if anticlockwise", each),
         "mean_speed": Output("speed of the mean flow", units=speed),
         "mean_bearing": angle("where the mean flow goes, clockwise from north"),
+        "p_value_mean": Output("p-value of no mean flow"),
         "reference_bearing": angle("the reference, clockwise from north"),
         "relative_bearing": angle("major axis, clockwise from the reference", each),
         "covariance": Output(
@@ -251,11 +252,12 @@ def _ellipses_block(
     alpha = np.array(plan.alpha)
     for one in filter_bands(z, edges, plan, out, bounds, spectrum=bounds is not None):
         records, own = one.records, one.own
-        mean, clear = ellipses.mean_flow(one.flow)
+        mean, p_value = ellipses.mean_flow(one.flow)
+        clear = p_value < ellipses.MEAN_LEVEL
         toward = (90 - np.angle(mean, deg=True)) % 360 % 360
         bearing = np.where(clear, toward, np.nan) if reference is None else reference[records, 0, 0]
         out["mean_speed"][records], out["mean_bearing"][records] = np.abs(mean), toward
-        out["reference_bearing"][records] = bearing % 360
+        out["reference_bearing"][records], out["p_value_mean"][records] = bearing % 360, p_value
 
         moments = ellipses.Moments.of(own)
         members = own.power[..., None, :], own.relation[..., None, :]
@@ -273,7 +275,7 @@ def _ellipses_block(
             power, relation = (x / moments.power[..., :1] for x in one.given[:2])
             found |= {"n_independent": own.independent, "n_lines": own.lines}
             found |= {"block_difference": relation.real, "block_product": relation.imag}
-            found["block_variance"] = power
+            found["block_variance"] = power.real
         record, band = np.nonzero(one.held)
         for name, value in found.items():
             out[name][records[record], band] = value[record, band]

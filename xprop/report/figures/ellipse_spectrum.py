@@ -111,7 +111,7 @@ def _maps(
     # Every band has its own two edges, in case some were selected away.
     x, y = np.column_stack([low, high]).ravel(), np.arange(len(bearing) + 1) - 0.5
     anisotropy = np.where(np.isnan(bearing), np.nan, anisotropy)
-    scales = [
+    scales: list[tuple[FloatArray, colors.Colormap, list[float], str]] = [
         (bearing, _WHEEL, [0, 45, 90, 135, 180], "bearing (°)"),
         (anisotropy, _RAMP, [0, 0.5, 1], "anisotropy"),
     ]
@@ -136,7 +136,9 @@ def _maps(
             origin="lower",
         )
         bar.yaxis.set(ticks_position="right", label_position="right")
-    keys = {"no direction found": "white"} | ({} if held.all() else {"no data": GREY})
+    keys: dict[str, Any] = {"no direction found": "white"} | (
+        {} if held.all() else {"not analysed": GREY}
+    )
     if (np.isfinite(bearing) & (clear == 0)).any():
         keys["pale: shown only by its range"] = colors.to_rgba(_WHEEL(0.6), _PALE)
     for name, colour in keys.items():

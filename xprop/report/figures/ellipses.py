@@ -187,9 +187,9 @@ def _maps(canvas: Canvas, place: list[Any], apart: set[Hashable]) -> None:
     names = ("anisotropy", "orientation", "q_value")
     anisotropy, angle, q_value = (result.values(name, "band")[records] for name in names)
     size = np.clip(40000 / columns**2 / records.size, 1, 60)
+    style: dict[str, Any] = {"cmap": "YlOrBr", "vmin": 0, "vmax": 1.25, "lw": 0}
     for band, ax in enumerate(panels[: bands.size]):
-        style = {"cmap": "YlOrBr", "vmin": 0, "vmax": 1.25, "lw": 0, "rasterized": x.size > 2000}
-        dots = ax.scatter(x, y, size, anisotropy[:, band], **style)
+        dots = ax.scatter(x, y, size, anisotropy[:, band], rasterized=x.size > 2000, **style)
         at = shown[q_value[shown, band] < alpha]
         half = length / 2 * np.exp(1j * np.radians(angle[at, band])) * np.c_[[-1, 1]]
         ends = np.stack([x[at] + stretch * half.real, y[at] + half.imag], -1).transpose(1, 0, 2)

@@ -8,6 +8,7 @@ import numpy as np
 
 from xprop.kernels import BoolArray, IntArray
 from xprop.kernels.canonical.multiple_testing import q_values
+from xprop.kernels.ellipses import MEAN_LEVEL
 from xprop.report import formatting
 from xprop.report.formatting import label, north, number, percent, probability, shown_units
 from xprop.report.result import Result
@@ -143,22 +144,21 @@ def mean_flow(result: Result) -> str:
     others = [n for dim, n in result.batch.items() if dim != result.ds.attrs.get("channel_dim")]
     if "mean_speed" not in result.ds or max(others, default=1) > 1:
         return ""
-    speed, toward, reference = map(
-        result.values, ("mean_speed", "mean_bearing", "reference_bearing")
-    )
+    speed, toward = result.values("mean_speed"), result.values("mean_bearing")
     if not (held := result.top_down[np.isfinite(speed[result.top_down])]).size:
         return ""
     scale, unit = speed_unit(result)
-    if _reference(result) == "mean flow" and np.isnan(reference).all():
-        size = f"{number(scale * speed[held].max(), 2)} {unit.strip(' ()')}".rstrip()
-        return f"Mean flow: {size} at most, too weak beside the eddies to have a clear direction."
+    sizes = [f"{number(scale * x, 2)} {unit.strip(' ()')}".rstrip() for x in speed]
+    clear, strongest = result.values("p_value_mean") < MEAN_LEVEL, speed[held].argmax()
+    shown = held[sorted({0, strongest, held.size - 1})]
+    if not clear[shown].any():
+        size = sizes[held[strongest]] + (" at most" if held.size > 1 else "")
+        return f"Mean flow: {size}, too weak beside the eddies to have a clear direction."
     spectrum, parts = Spectrum(result, result.levels[0]), []
-    for record in held[sorted({0, speed[held].argmax(), held.size - 1})]:
-        size = f"{number(scale * speed[record], 2)} {unit.strip(' ()')}".rstrip()
-        vague = _reference(result) == "mean flow" and np.isnan(reference[record])
-        way = "with no clear direction" if vague else f"toward {round(toward[record]) % 360:03d}°"
-        where = _at(spectrum, _depth(spectrum, record)) if result.size > 1 else ""
-        parts.append(f"{size} {way}{where}")
+    for i in shown:
+        way = f"toward {round(toward[i]) % 360:03d}°" if clear[i] else "with no clear direction"
+        where = _at(spectrum, _depth(spectrum, i)) if result.size > 1 else ""
+        parts.append(f"{sizes[i]} {way}{where}")
     return f"Mean flow: {listed(parts)}."
 
 
