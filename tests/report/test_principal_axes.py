@@ -39,7 +39,7 @@ def checks(result, **values):
     return xr.Dataset(found)
 
 
-@pytest.mark.parametrize(("p", "correlation"), [(1, 0), (5, 0.5)])
+@pytest.mark.parametrize(("p", "correlation"), [(2, 0.99), (5, 0.5)])
 def test_a_proper_flow_seldom_has_a_row(p, correlation):
     rows = principal_axes(spectrum(flow(p=p, records=100, n=600, correlation=correlation)))
     assert rows.record.nunique() / 100 < 0.05 + 2 * oceans.binomial_error(0.05, 100)
@@ -51,6 +51,13 @@ def test_a_burst_that_all_bands_share_is_one_event_and_not_a_direction():
     assert (
         not Spectrum.of(spectrum(xr.DataArray(z, dims=["time", "depth"]), dt="1h")).p_value < 0.05
     )
+
+
+def test_storms_neither_make_a_direction_nor_hide_one():
+    z = oceans.stormy(np.random.default_rng(0), 60, 1000, 1)
+    false, true = (principal_axes(spectrum(x)).record.nunique() for x in (z, stretched(z, 0.3, 0)))
+    assert false / 60 < 0.05 + 2 * oceans.binomial_error(0.05, 60)
+    assert true / 60 > 0.9
 
 
 def test_directions_side_by_side_are_two_rows_with_honest_intervals():

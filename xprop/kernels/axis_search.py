@@ -7,7 +7,7 @@ The best box is taken, then the best of what is left, and so on.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
 from typing import NamedTuple
 
@@ -19,8 +19,11 @@ from xprop.kernels.band_pass import squared
 from xprop.kernels.ellipse_change import cosines
 
 _MOST_CUTS = 64  # with more depths than this, layers begin and end only at some of them
+# In the search, no block of time counts for more than this many usual ones, so that a few storms
+# do not hide a direction. With a limit of 1, stormy and steep spectra raise 7% false alarms.
+_STORM = 4
 _SAME_AXIS = 15  # degrees: parts that lie so close share a row, however well they are told apart
-_GROWTH_TRIES = 10  # so that a row takes in bands with no direction in well under alpha of records
+_GROWTH_TRIES = 10  # so that a row takes in neighbours with no direction in under alpha of records
 _LEAST_FILLED = 0.6  # the least ratio, either way, of two rows' area and that of their union
 
 
@@ -101,6 +104,10 @@ class Search:
 
     @np.errstate(divide="ignore", invalid="ignore")
     def __init__(self, cells: Cells) -> None:
+        usual = _STORM * cells.observations[:, None]
+        cells = replace(
+            cells, relation=np.nan_to_num(cells.relation * usual / (cells.power + usual))
+        )
         self._depths, bands = cells.variance.shape
         cuts = np.linspace(0, self._depths, min(self._depths, _MOST_CUTS) + 1).astype(np.intp)
         top, bottom = (cuts[x] for x in np.triu_indices(cuts.size, 1))
@@ -131,11 +138,8 @@ class Search:
                 if (part := self.best(free[apart])) is None or part.p_value >= alpha:
                     break
                 best = part
-            rows.append(best)
-            free = free[~Box(*self._boxes[:, free]).overlaps(best.box)]
-        rows = self._joined(rows, alpha)
-        for i, row in enumerate(rows):
-            rows[i] = row._replace(box=self._grown(row.box, rows, alpha))
+            rows.append(best._replace(box=self._grown(best.box, free, alpha)))
+            free = free[~Box(*self._boxes[:, free]).overlaps(rows[-1].box)]
         return self._joined(rows, alpha)
 
     def best(self, among: IntArray) -> Found | None:
@@ -176,21 +180,26 @@ class Search:
         largest = (boxes.area * boxes.within(box)).argmax()
         return self._scores[among] * np.exp(-1j * np.angle(self._scores[largest]))
 
-    def _grown(self, box: Box, rows: list[Found], alpha: float) -> Box:
-        """The box with the bands beside it that show its direction by themselves.
+    def _grown(self, box: Box, free: IntArray, alpha: float) -> Box:
+        """The box with the bands and depths beside it that show its direction by themselves.
 
-        Slow bands hold few cycles, so they lower a strong box's score even if they are just alike.
+        Those with few cycles lower a strong box's score, even if their ellipses are just the same.
         """
-        boxes = Box(*self._boxes)
-        free = (boxes.top == box.top) & (boxes.bottom == box.bottom)
-        for row in rows:
-            free &= ~boxes.overlaps(row.box)
-        for beside in (boxes.high == box.low, boxes.low == box.high):
-            turned = self._turned(among := np.flatnonzero(free & beside), box)
-            along = np.where(turned.real > np.abs(turned.imag), turned.real, 0)
-            if along.max(initial=0) > -scipy.special.ndtri(alpha / _GROWTH_TRIES):
-                low, high = self._boxes[2:, among[along.argmax()]].tolist()
-                box = box._replace(low=min(box.low, low), high=max(box.high, high))
+        boxes = Box(*self._boxes[:, free])
+        layer = (boxes.top == box.top) & (boxes.bottom == box.bottom)
+        run = (boxes.low == box.low) & (boxes.high == box.high)
+        for side in (
+            layer & (boxes.high == box.low),
+            layer & (boxes.low == box.high),
+            run & (boxes.bottom == box.top),
+            run & (boxes.top == box.bottom),
+        ):
+            nearest = free[side][np.argsort(Box(*self._boxes[:, free[side]]).area)[:2]]
+            for at, turned in zip(nearest, self._turned(nearest, box), strict=True):
+                if turned.real > max(abs(turned.imag), -scipy.special.ndtri(alpha / _GROWTH_TRIES)):
+                    both = next(_unions(box, Box(*self._boxes[:, at].tolist())))
+                    if not self._dissent(both, alpha):
+                        return self._grown(both, free, alpha)
         return box
 
     def _dissent(self, box: Box, alpha: float) -> Box | None:

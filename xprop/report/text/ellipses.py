@@ -148,17 +148,13 @@ def mean_flow(result: Result) -> str:
     if not (held := result.top_down[np.isfinite(speed[result.top_down])]).size:
         return ""
     scale, unit = speed_unit(result)
-    sizes = [f"{number(scale * x, 2)} {unit.strip(' ()')}".rstrip() for x in speed]
-    clear, strongest = result.values("p_value_mean") < MEAN_LEVEL, speed[held].argmax()
-    shown = held[sorted({0, strongest, held.size - 1})]
-    if not clear[shown].any():
-        size = sizes[held[strongest]] + (" at most" if held.size > 1 else "")
-        return f"Mean flow: {size}, too weak beside the eddies to have a clear direction."
+    clear = result.values("p_value_mean") < MEAN_LEVEL
     spectrum, parts = Spectrum(result, result.levels[0]), []
-    for i in shown:
-        way = f"toward {round(toward[i]) % 360:03d}°" if clear[i] else "with no clear direction"
+    for i in held[sorted({0, speed[held].argmax(), held.size - 1})]:
+        size = f"{number(scale * speed[i], 2)} {unit.strip(' ()')}".rstrip()
+        way = f"toward {round(toward[i]) % 360:03d}°{'' if clear[i] else ' (uncertain)'}"
         where = _at(spectrum, _depth(spectrum, i)) if result.size > 1 else ""
-        parts.append(f"{sizes[i]} {way}{where}")
+        parts.append(f"{size} {way}{where}")
     return f"Mean flow: {listed(parts)}."
 
 
