@@ -24,6 +24,7 @@ _MOST_CUTS = 64  # with more depths than this, layers begin and end only at some
 _STORM = 4
 _SAME_AXIS = 15  # degrees: parts that lie so close share a row, however well they are told apart
 _GROWTH_TRIES = 10  # so that a row takes in neighbours with no direction in under alpha of records
+_BRIDGED = 0.8  # two rows that do not touch are neighbours if they fill this share of their union
 _LEAST_FILLED = 0.6  # the least ratio, either way, of two rows' area and that of their union
 
 
@@ -232,13 +233,13 @@ class Search:
 
 
 def _unions(a: Box, b: Box) -> Iterator[Box]:
-    """Boxes that could stand for two that touch: around both, or without what only one spans."""
-    if not a.overlaps(b, margin=1):
-        return
+    """Boxes that could stand for two neighbours: around both, or without what only one spans."""
     outer, inner = (
         [start(a.top, b.top), stop(a.bottom, b.bottom), start(a.low, b.low), stop(a.high, b.high)]
         for start, stop in [(min, max), (max, min)]
     )
+    if not a.overlaps(b, margin=1) and a.area + b.area < _BRIDGED * Box(*outer).area:
+        return
     for both in (Box(*outer), Box(*outer[:2], *inner[2:]), Box(*inner[:2], *outer[2:])):
         if _LEAST_FILLED <= both.area / (a.area + b.area) <= 1 / _LEAST_FILLED:
             yield both

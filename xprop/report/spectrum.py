@@ -232,8 +232,8 @@ class Spectrum:
         row |= {
             "frequency_low": self._values("frequency_low")[0, box.low],
             "frequency_high": self._values("frequency_high")[0, box.high - 1],
-            "first_channel": self.labels.values[depths[0]],
-            "last_channel": self.labels.values[depths[-1]],
+            "first_channel": self._labels[depths[0]],
+            "last_channel": self._labels[depths[-1]],
             "relative_bearing": (row["bearing"] - self._reference(depths) + 90) % 180 - 90,
             "variance_share": variance[box.cells].sum() / self._total_variance,
             "p_value_steady": float(p_value_steady(*members, cells.independent[box.cells].ravel())),
@@ -248,14 +248,12 @@ class Spectrum:
         return self._cells.variance.sum(1) / share.sum(1) @ self._cells.observations.sum(1)
 
     @cached_property
-    def labels(self) -> xr.Variable:
+    def _labels(self) -> np.ndarray:
         """What names each record's depth."""
         dim = self.result.ds.attrs.get("channel_dim", "")
         if dim in self.result.batch:
-            return depth_labels(self.result.ds["status"], dim).variable
-        return xr.Variable(
-            "depth", self.result.coordinate(dim) if dim in self.result.ds else [np.nan]
-        )
+            return depth_labels(self.result.ds["status"], dim).values
+        return self.result.coordinate(dim) if dim in self.result.ds else np.array([np.nan])
 
     def _reference(self, depths: IntArray) -> float:
         """The axis of these depths' references, if most have one and they agree."""

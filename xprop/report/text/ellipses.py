@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,15 @@ from xprop.kernels import BoolArray, IntArray
 from xprop.kernels.canonical.multiple_testing import q_values
 from xprop.kernels.ellipses import MEAN_LEVEL
 from xprop.report import formatting
-from xprop.report.formatting import label, north, number, percent, probability, shown_units
+from xprop.report.formatting import (
+    label,
+    north,
+    number,
+    percent,
+    probability,
+    record_name,
+    shown_units,
+)
 from xprop.report.result import Result
 from xprop.report.spectrum import Spectrum, is_spectrum, moorings_of
 from xprop.report.text.hypotheses import NOT_ANALYSED, Findings
@@ -120,9 +129,9 @@ def depths(spectrum: Spectrum, row: int) -> str:
         return ""
     if spectrum.all_depths(row) and spectrum.depths.size > 1:
         return "all"
-    box = spectrum.boxes[row]
-    first, last = (_depth(spectrum, spectrum.depths[i]) for i in (box.top, box.bottom - 1))
-    return formatting.span(first, last, " to " if "-" in first + last else "–")
+    ends = spectrum.depths[spectrum.boxes[row].cells[0]][[0, -1]]
+    first, last = (record_name(spectrum.result, x) for x in ends)
+    return formatting.span(first, last, "–" if (first[0] + last[0]).isdigit() else " to ")
 
 
 def through_time(spectrum: Spectrum, row: int) -> str:
@@ -130,7 +139,7 @@ def through_time(spectrum: Spectrum, row: int) -> str:
     one, spans = spectrum.rows.loc[row], spectrum.through_time(row)
     periods = formatting.periods(one["frequency_low"], one["frequency_high"], spectrum.result)
     layer = depths(spectrum, row)
-    where = {"": "", "all": " at all depths"}.get(layer, _at(spectrum, layer))
+    where = {"": "", "all": " at all depths"}.get(layer, f" at {layer}")
     table = {
         "from": formatting.labels(spans["start"].to_numpy()),
         "bearing": [_bearing(x.bearing, x.bearing_error) for x in spans.itertuples()],
@@ -149,25 +158,13 @@ def mean_flow(result: Result) -> str:
         return ""
     scale, unit = speed_unit(result)
     clear = result.values("p_value_mean") < MEAN_LEVEL
-    spectrum, parts = Spectrum(result, result.levels[0]), []
+    mooring, parts = replace(result, batch={x: n for x, n in result.batch.items() if n > 1}), []
     for i in held[sorted({0, speed[held].argmax(), held.size - 1})]:
         size = f"{number(scale * speed[i], 2)} {unit.strip(' ()')}".rstrip()
         way = f"toward {round(toward[i]) % 360:03d}°{'' if clear[i] else ' (uncertain)'}"
-        where = _at(spectrum, _depth(spectrum, i)) if result.size > 1 else ""
+        where = f" at {record_name(mooring, i)}" if result.size > 1 else ""
         parts.append(f"{size} {way}{where}")
     return f"Mean flow: {listed(parts)}."
-
-
-def _depth(spectrum: Spectrum, record: int) -> str:
-    value, units = spectrum.labels.values[record], spectrum.labels.attrs.get("units", "1")
-    text = f"{value:.4g}" if isinstance(value, np.floating) and abs(value) < 1e4 else label(value)
-    return text if units == "1" else f"{text} {label(units)}"
-
-
-def _at(spectrum: Spectrum, layer: str) -> str:
-    """`` at 200 m``, or `` at bin 4`` for labels that have no units."""
-    bare = spectrum.labels.attrs.get("units", "1") == "1"
-    return f" at {label(spectrum.labels.dims[0])} {layer}" if bare else f" at {layer}"
 
 
 def _reference(result: Result) -> str:
