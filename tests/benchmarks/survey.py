@@ -74,9 +74,9 @@ def broken(folder):
     while len(list(folder.glob("killed/*.nc"))) < len(paths) / 2 and killed.poll() is None:
         time.sleep(0.01)
     os.killpg(killed.pid, signal.SIGKILL)
-    # Writes fail past this size, as they do on a full disk. About half of the files fit.
+    # Writes fail past this size, as they do on a full disk. At most half of the files fit.
     largest = [max(x.stat().st_size for x in folder.glob(f"whole/{y.stem}-*")) for y in paths]
-    limit = (int(np.median(largest)),) * 2
+    limit = (int(np.median(largest)) - 1,) * 2
     start("full", preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, limit)).wait()
     for name in "killed", "full":
         start(name).wait()

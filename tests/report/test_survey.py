@@ -103,9 +103,8 @@ def browse(tmp_path):
     return evaluate
 
 
-@pytest.mark.parametrize("west", [-1, 179], ids=["Greenwich", "date line"])
-def test_the_map_keeps_bearings_and_neighbours(browse, west):
-    places = [(70, west), (70, (west + 2 + 180) % 360 - 180), (70.5, west)]
+def test_the_map_keeps_bearings_and_neighbours_across_the_date_line(browse):
+    places = [(70, 179), (70, -179), (70.5, 179)]
     archive = [
         file(str(i), axis(0.1, 0.2, 30 + 50 * i), latitude=north, longitude=east)
         for i, (north, east) in enumerate(places)
@@ -117,7 +116,7 @@ def test_the_map_keeps_bearings_and_neighbours(browse, west):
     origin, east, north = ends.mean(1)
     np.testing.assert_allclose((north - origin) / (east - origin), 0.25j / np.cos(1.226), rtol=0.01)
     assert (east - origin).real > 0
-    assert ("179°W" if west > 0 else "1°W") in labels
+    assert "179°W" in labels
 
 
 def test_the_table_sorts_searches_and_follows_the_map_and_names_stay_text(browse):

@@ -276,6 +276,8 @@ def _saved(output: Path, stamp: dict[str, Any]) -> xr.Dataset | None:
 
 def _row(state: str, result: xr.Dataset | xr.DataTree) -> _Row:
     findings = result.attrs.get(survey.FINDINGS, "")
-    overall = np.ravel(survey.verdicts(findings) if findings else result["p_value_overall"].values)
+    overall = np.ravel(
+        survey.verdicts(findings) if findings else result.variables["p_value_overall"]
+    )
     verdict = overall[0] if overall.size == 1 else np.nan
     return _Row(state, result.attrs["xprop_batch_message"], verdict, findings)

@@ -44,9 +44,10 @@ def verdicts(findings: str) -> list[float]:
 
 def surveyed(path: str, output: Path, findings: str, message: str) -> survey.Surveyed:
     """One file of the archive. If it has no findings, the message says why."""
-    found = json.loads(findings) if findings else {"moorings": [], "left_out": [message]}
-    failure = " ".join(found["left_out"])
-    return survey.Surveyed(path, page_of(output).name, found["moorings"], failure)
+    if not findings:
+        return survey.Surveyed(path, "", [], message)
+    found, page = json.loads(findings), page_of(output).name
+    return survey.Surveyed(path, page, found["moorings"], " ".join(found["left_out"]))
 
 
 def write_tables(folder: Path, archive: list[survey.Surveyed]) -> None:
