@@ -17,13 +17,14 @@ _WEEK = 7.38  # days: from springs to neaps, so that every week holds a like sha
 _LEAST_WEEKS = 4
 _BLOCKS, _MOST_PARTS = 24, 4  # the weeks of a short record are split, to give the test more terms
 _MOST_TERMS = 64
+_UNEXPLAINED = 1 / 3  # of the timing's variance: a fault that leaves more is not named
 _SLOWEST_SAMPLING = 5.9  # samples a day, which still show the semidiurnal tides
 _LINES = ("M2", "K1", "S2", "O1", "N2", "K2", "P1", "Q1")
 _NEAR = 0.1  # cycles per day on each side of a line, in which its background is measured
 _MOST_SCATTER = 0.35  # of the weekly amplitude's logarithm. Beyond it there is no steady tide.
 _NODAL = 0.01  # radians rms in a year: the 18.6-year cycle of the Moon's node turns the tide too
-# Markov's inequality bounds the p-value by 1 over the Bayes factor. Simulation allows half of that.
-_CALIBRATION = 0.5
+# The second tide agrees to this share, unless its own changes mislead, which they do this often.
+_AGREEMENT, _MISLEADING = 0.25, 0.03
 
 
 class Timing(NamedTuple):
@@ -41,6 +42,7 @@ class _Blocks(NamedTuple):
     change: ComplexArray
     weight: FloatArray
     beats: ComplexArray  # [line, block]: the change that an error in a lesser line would make
+    witness: ComplexArray  # the change of a tide of the other species, scaled to the same rate
     rate: float  # radians of phase to a sample of delay
 
 
@@ -50,9 +52,35 @@ def week_edges(n_times: int, per_day: float, parts: int = 1) -> IntArray:
     return np.arange(count + 1) * n_times // count
 
 
-def clock_faults(times: FloatArray) -> FloatArray:
+def _faults(times: FloatArray) -> FloatArray:
     """The delays ``[fault, time]`` of a drift, and then of a jump after each time but the last."""
     return np.vstack([(times - times[0]) / np.ptp(times), times > times[:-1, None]])
+
+
+def simplest_fault(delay: FloatArray) -> list[tuple[int, float]]:
+    """The drift, jump or two jumps that describe ``delay[week]`` best; none if they do it badly.
+
+    Each is the week in which it first shows, or 0 for a drift, and its size. NaN is a gap.
+    """
+    if (held := np.flatnonzero(np.isfinite(delay))).size < _LEAST_WEEKS:
+        return []
+    late, shapes = delay[held] - delay[held].mean(), _faults(held * 1.0)
+    shapes -= shapes.mean(1, keepdims=True)
+    gram, along = shapes @ shapes.T, shapes @ late
+    own, (i, j) = gram.diagonal(), np.add(np.triu_indices(held.size - 1, 2), 1)
+    pairs = along[i] ** 2 * own[j] + along[j] ** 2 * own[i] - 2 * along[i] * along[j] * gram[i, j]
+    pair = (pairs / (own[i] * own[j] - gram[i, j] ** 2)).argmax()
+    fits = []
+    for which in [0], [(along**2 / own)[1:].argmax() + 1], [i[pair], j[pair]]:
+        sizes = np.linalg.solve(gram[np.ix_(which, which)], along[which])
+        left = max(1 - sizes @ along[which] / (late @ late), 1e-6)
+        # Schwarz's criterion, counting a size and a date, and as much again for the internal tide.
+        cost = held.size * np.log(left) + 2 * np.log(held.size) * (2 * len(which) - (not which[0]))
+        fits.append(
+            (cost, left, [(x and int(held[x]), y) for x, y in zip(which, sizes, strict=True)])
+        )
+    _, left, fault = min(fits)
+    return fault if left < _UNEXPLAINED else []
 
 
 def tide_timing(
@@ -81,7 +109,9 @@ def tide_timing(
     around = (gain + 1j * phase).repeat(np.diff(starts, append=blocks.index.size))
     changes = around + blocks.change / np.exp(around) - 1  # the logarithm, which noise cannot wrap
     years = np.ptp(held) * _WEEK / 365
-    p_value = _clock_p_value(changes, blocks.beats, _NODAL * min(years, 5))
+    factor = _bayes_factor(changes, blocks.beats, _NODAL * min(years, 5))
+    # By Markov's inequality, a sound clock gives a factor of B or more with a chance under 1/B.
+    p_value = 1 / max(factor * _testimony(blocks.witness, around.imag), 1)
     return Timing(delay, p_value, np.sqrt(max(phase.var() - gain.var(), 0)) / blocks.rate)
 
 
@@ -108,30 +138,37 @@ def _demodulate(
     data = np.array([basis[:, x] @ parts[x] for x in spans]).view(complex)[..., 0]
     fit = np.linalg.lstsq(gram.sum(0), data.sum(0), rcond=1e-8)[0]
     residual = steps - fit.real @ basis - 1j * (fit.imag @ basis)
-    template = _template(fit.reshape(-1, 2), residual, lines, per_day)
+    weighted, diurnal = _over_noise(fit.reshape(-1, 2), residual, lines, per_day)
 
-    # The real part of a projection is in phase with the tide, and the imaginary part ahead of it.
-    both = np.stack([template, template[:, ::-1] * [1, -1]]).reshape(2, -1).conj()
-    seen = (data @ both.T).real @ [1, 1j]
-    each = ((both @ gram) * fit).real.reshape(index.size, 2, -1, 2).sum(-1).T
-    each = each[:, 0] + 1j * each[:, 1]  # [line, block]: what each fitted line adds to `seen`
-    weight = each.real.sum(0)
-    if not (weight > 0).all():
+    def project(chosen: BoolArray) -> tuple[ComplexArray, ComplexArray]:
+        """The residual ``[block]`` and the fitted ``[line, block]``, along the chosen lines.
+
+        The real part is in phase with those lines, and the imaginary part ahead of them.
+        """
+        template = weighted * chosen[:, None]
+        both = np.stack([template, template[:, ::-1] * [1, -1]]).reshape(2, -1).conj()
+        each = ((both @ gram) * fit).real.reshape(index.size, 2, -1, 2).sum(-1).T
+        each = each[:, 0] + 1j * each[:, 1]
+        return (data @ both.T).real @ [1, 1j] - each.sum(0), each
+
+    # The diurnal and the semidiurnal tides together would be more precise, but their beat would
+    # copy an internal tide's phase into terms that the test takes for independent.
+    chosen = (lines < 1.5 / per_day) == diurnal
+    seen, each = project(chosen)
+    if not ((weight := each.real.sum(0)) > 0).all():
         return None
-    shares = each.real.sum(1) / weight.sum()
-    lesser = np.flatnonzero(template.any(1))[1:]
-    change = 1 + (seen - each.sum(0)) / weight
-    return _Blocks(index, change, weight, each[lesser] / weight, 2 * np.pi * shares @ lines)
+    rate = 2 * np.pi * each.real.sum(1) @ lines / weight.sum()
+    beats = each[np.flatnonzero(chosen)[1:]] / weight
+    line = 0 if diurnal else _LINES.index("O1")  # which has no large neighbour, as K1 has P1
+    witness, own = project(np.arange(lines.size) == line)
+    witness *= rate / (2 * np.pi * lines[line]) / (own[line].real.mean() or 1)
+    return _Blocks(index, 1 + seen / weight, weight, beats, witness, rate)
 
 
-def _template(
+def _over_noise(
     fit: ComplexArray, residual: ComplexArray, lines: FloatArray, per_day: float
-) -> ComplexArray:
-    """The clearer of the two tides in ``fit[line, (cosine, sine)]``, each sense over its noise.
-
-    The diurnal and the semidiurnal together would be more precise, but their beat would copy an
-    internal tide's phase into terms that the test takes for independent.
-    """
+) -> tuple[ComplexArray, bool]:
+    """Each sense of ``fit[line, (cosine, sine)]`` over its noise, and if the diurnal is clearer."""
     n = scipy.fft.next_fast_len(residual.size)
     spectrum, reach = scipy.fft.fft(residual, n), int(_NEAR / per_day * n) + 1
     bins = np.rint(np.outer(lines[:2], [n, -n])).astype(int)[..., None] + np.arange(-reach, reach)
@@ -140,25 +177,37 @@ def _template(
     turning = np.array([[1, 1], [-1j, 1j]]) / np.sqrt(2)  # [(cosine, sine), sense]
     rotary = fit @ turning
     clarity = np.bincount(diurnal, lines**2 * (np.abs(rotary) ** 2 / noise).sum(-1))
-    chosen = diurnal[:, None] == clarity.argmax()
-    return np.asarray((chosen * rotary / noise) @ turning.conj().T)
+    return (rotary / noise) @ turning.conj().T, bool(clarity.argmax())
 
 
-def _clock_p_value(changes: ComplexArray, beats: ComplexArray, least_change: float) -> float:
-    """From the Bayes factor of a faulty clock, given the logarithms of the ``changes[block]``.
+def _testimony(witness: ComplexArray, phase: FloatArray) -> float:
+    """The Bayes factor from a second tide. A clock delays it as much as the first: a slope of 1."""
+    phase = phase - phase.mean()
+    slope = witness @ phase / (spread := phase @ phase + 1e-20)
+    variance = np.var(witness - slope * phase) / 2 / spread + slope.real**2 / 2
+    faulty, sound = variance + _AGREEMENT**2, variance + 1
+    exponent = (slope.imag**2 / sound - (slope.imag - 1) ** 2 / faulty) / 2
+    return float(_MISLEADING + (1 - _MISLEADING) * np.sqrt(sound / faulty) * np.exp(exponent))
+
+
+def _bayes_factor(changes: ComplexArray, beats: ComplexArray, least_change: float) -> float:
+    """The odds of a faulty clock, given the logarithms of the ``changes[block]``.
 
     With a sound clock, the slow cosine terms of amplitude and phase share one spectrum: noise, and
     an internal tide of unknown size and speed. The evidence is averaged over those spectra. The
     fit has taken up any mixture of the ``beats[line, block]``, so they count for nothing.
     """
-    faults = 1j * clock_faults(np.arange(changes.size, dtype=float))
+    times = np.linspace(-1, 1, changes.size)
+    # A jump in the first or the last block cannot be told from one odd value.
+    faults = 1j * np.delete(_faults(times), [1, -1], 0)
+    beats = np.vstack([beats, beats[:2] * times])  # lines that were not resolved change them slowly
     terms = scipy.fft.dct(np.vstack([beats, 1j * beats, changes, faults]), norm="ortho")
     terms = np.ascontiguousarray(terms[:, 1 : _MOST_TERMS + 1]).view(float)  # amplitude, phase, …
     rows, shapes = np.split(terms, [2 * len(beats) + 1])
     order, is_phase = np.divmod(np.arange(2, terms.shape[1] + 2), 2)
     freedom = order.size - 2 * len(beats)
     if freedom < 4:
-        return 1.0
+        return 1
 
     def evidence(variance: FloatArray) -> tuple[FloatArray, FloatArray]:
         """The log likelihood with its scale integrated out, and the Cholesky factor of the rows."""
@@ -170,7 +219,7 @@ def _clock_p_value(changes: ComplexArray, beats: ComplexArray, least_change: flo
         volume = np.log(variance).sum(-1) / 2 + pivots[..., :-1].sum(-1)
         return -volume - freedom * pivots[..., -1], factor
 
-    ratio = (order / np.geomspace(1, order[-1], 6)[:, None]) ** 2
+    ratio = (order / np.geomspace(0.7, order[-1], 6)[:, None]) ** 2
     slopes = np.vstack([1 / (1 + ratio), np.exp(-ratio)])
     variance = 1 + (np.logspace(-1, 6, 12)[:, None, None] * slopes).reshape(-1, order.size)
     sound, factor = evidence(variance)
@@ -187,4 +236,4 @@ def _clock_p_value(changes: ComplexArray, beats: ComplexArray, least_change: flo
     null, *faulty = (
         np.exp(x - top).mean() for x in (sound, single[..., 0], single[..., 1:], several)
     )
-    return float(_CALIBRATION * null / max(np.mean(faulty), _CALIBRATION * null))
+    return float(np.mean(faulty) / (null + 1e-300))

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from xprop.kernels import BoolArray, FloatArray
-from xprop.kernels.instruments.timing import clock_faults
+from xprop.kernels.instruments.timing import simplest_fault
 from xprop.kernels.status import Status
 from xprop.report.formatting import (
     duration,
@@ -25,7 +25,6 @@ from xprop.report.text.hypotheses import Findings
 from xprop.wording import counted, listed
 
 _MOST_SENTENCES = 6
-_ONE_FAULT = 2 / 3  # of the timing's variance: a jump or a drift that explains less is not named
 
 
 def instruments(result: Result) -> Findings:
@@ -43,7 +42,7 @@ def instruments(result: Result) -> Findings:
         clocks = [f"No fault was found in the tide's timing{places(result, timed)}."]
     if (untimed := checked & ~timed).any():
         why = "that takes four weeks of a steady tide, sampled every four hours or faster"
-        clocks = [*clocks, f"Not tested{places(result, untimed)}: {why}."]
+        clocks = [*clocks, f"Not tested{places(result, untimed) if timed.any() else ''}: {why}."]
     sections = {
         "In place": ends or ["Neither end is unlike the rest of the record."],
         "Filters": filters or ["No stop band was found."],
@@ -64,35 +63,31 @@ def clock_doubts(result: Result) -> list[str]:
     """A sentence for each doubtful clock, or for those that went wrong together."""
     timing, weeks = result.values("timing", "week"), result.coordinate("week")
     p_value, error = result.values("timing_p_value"), result.values("timing_error")
-    faults: dict[str, dict[int, float]] = {}
+    faults: dict[str, dict[int, list[float]]] = {}
     for record in _flagged(result, Status.DOUBTFUL_CLOCK):
-        what, minutes = _fault(timing[record], weeks) or ("wanders by {} rms", error[record])
-        faults.setdefault(what, {})[record] = minutes
+        fault = simplest_fault(timing[record])
+        what = " and ".join(_fault(timing[record], weeks, *x) for x in fault) or "wanders by {} rms"
+        faults.setdefault(what, {})[record] = [abs(size) for _, size in fault] or [error[record]]
     return _cut(
         f"The tide's timing{places(result, [*sizes])} "
-        + what.format(_range([f"{x:.0f} min" for x in sorted(sizes.values())]))
+        + what.format(
+            *(_range([f"{x:.0f} min" for x in xs]) for xs in np.sort([*sizes.values()], 0).T)
+        )
         + f", as a faulty clock would make it (p = {probability(p_value[[*sizes]].min())})."
         for what, sizes in faults.items()
     )
 
 
-def _fault(timing: FloatArray, weeks: Any) -> tuple[str, float] | None:
-    """The drift or the jump that fits ``timing[week]`` best, and its minutes, if one fits well."""
-    if (held := np.flatnonzero(np.isfinite(timing))).size < 3:
-        return None
-    late, shapes = timing[held] - timing[held].mean(), clock_faults(held * 1.0)
-    shapes -= shapes.mean(1, keepdims=True)
-    sizes = shapes @ late / np.vecdot(shapes, shapes)
-    best = int((explained := sizes * (shapes @ late)).argmax())
-    if explained[best] < _ONE_FAULT * late @ late:
-        return None
-    way, size = "later" if sizes[best] > 0 else "earlier", abs(sizes[best])
-    if best == 0:
-        return f"drifts {{}} {way} over the record", size
-    before, after = weeks[held[best - 1 : best + 1]]
-    if held[best] - held[best - 1] > 1:
-        return f"jumps {{}} {way} between {_day(before)} and {_day(after)}", size
-    return f"jumps {{}} {way} near {_day(before + (after - before) / 2)}", size
+def _fault(timing: FloatArray, weeks: Any, week: int, size: float) -> str:
+    """One part of a `simplest_fault`, with ``{}`` for its size."""
+    way = "later" if size > 0 else "earlier"
+    if week == 0:
+        return f"drifts {{}} {way} over the record"
+    last = np.flatnonzero(np.isfinite(timing[:week]))[-1]
+    before, after = weeks[[last, week]]
+    if week - last > 1:
+        return f"jumps {{}} {way} between {_day(before)} and {_day(after)}"
+    return f"jumps {{}} {way} near {_day(before + (after - before) / 2)}"
 
 
 def _day(time: Any) -> str:
@@ -144,7 +139,7 @@ def _above(result: Result, name: str, records: BoolArray) -> str:
 
 
 def places(result: Result, records: Any) -> str:
-    """`` at 100 and 200 m``: where these records are, if there are others."""
+    """`` at 100 m and 200 m``: where these records are, if there are others."""
     dims = [dim for dim, size in result.batch.items() if size > 1]
     chosen = result.top_down[np.isin(result.top_down, np.arange(result.size)[records])]
     if not dims:
@@ -154,7 +149,10 @@ def places(result: Result, records: Any) -> str:
         return " at every depth" if vertical else " in every record"
     names = [labels(result.labels(chosen)[dim]) for dim in dims]
     if vertical and (units := shown_units(result, dims[0])):
-        return f" at {listed(names[0])} {units}"
+        order = np.flatnonzero(np.isin(result.top_down, chosen))
+        if order.size > 3 and np.ptp(order) < order.size:
+            return f" at {names[0][0]} to {names[0][-1]} {units}"
+        return f" at {listed(f'{x} {units}' for x in names[0])}"
     each = names[0] if len(dims) == 1 else [f"({', '.join(x)})" for x in zip(*names, strict=True)]
     return f" at {', '.join(map(label, dims))} {listed(each)}"
 
