@@ -12,6 +12,7 @@ from xprop import DataWarning, InputError, check_instruments
 from xprop.kernels.status import Status
 
 HOURS = np.arange(3000.0)
+YEAR = np.arange(8760.0)  # tells K2 from S2, whose beat adds up to 10 minutes to a drift
 
 
 @pytest.fixture
@@ -63,7 +64,7 @@ def test_each_fault_is_found_at_its_own_depth(faulty):
     assert timing[:7].mean() - timing[-7:].mean() == pytest.approx(60, abs=6)
     assert found.timing_error[3] == pytest.approx(30, abs=4)
     text = said(found)
-    assert "the first 5 h at depth 20" in text
+    assert "the first 5 h at 20 m" in text
     assert "min earlier near 2000-0" in text
     assert "above 6 cpd" in text
 
@@ -71,12 +72,15 @@ def test_each_fault_is_found_at_its_own_depth(faulty):
 @pytest.mark.parametrize(
     ("delay", "words"),
     [
-        (HOURS / HOURS.size, r"drifts (5\d|6\d) min later over the record"),
-        ((HOURS > 880) * (HOURS < 2120), r"min later near 2000-02-0\d and jumps \d+ min earlier"),
+        (YEAR / YEAR.size, r"drifts about (5\d|6\d) min later over the record"),
+        (
+            (YEAR > 880) * (YEAR < 5120),
+            r"min later near 2000-02-0\d and jumps about \d+ min earlier",
+        ),
     ],
 )
 def test_the_summary_tells_how_the_clock_went_wrong(rng, delay, words):
-    z = faults.sea(rng, 1, HOURS.size) + faults.tide(rng, (HOURS - delay)[None], 0.5)
+    z = faults.sea(rng, 1, YEAR.size) + faults.tide(rng, (YEAR - delay)[None], 0.5)
     assert re.search(words, said(checked(mooring(z))))
 
 

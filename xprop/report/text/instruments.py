@@ -82,12 +82,12 @@ def _fault(timing: FloatArray, weeks: Any, week: int, size: float) -> str:
     """One part of a `simplest_fault`, with ``{}`` for its size."""
     way = "later" if size > 0 else "earlier"
     if week == 0:
-        return f"drifts {{}} {way} over the record"
+        return f"drifts about {{}} {way} over the record"
     last = np.flatnonzero(np.isfinite(timing[:week]))[-1]
     before, after = weeks[[last, week]]
     if week - last > 1:
-        return f"jumps {{}} {way} between {_day(before)} and {_day(after)}"
-    return f"jumps {{}} {way} near {_day(before + (after - before) / 2)}"
+        return f"jumps about {{}} {way} between {_day(before)} and {_day(after)}"
+    return f"jumps about {{}} {way} near {_day(before + (after - before) / 2)}"
 
 
 def _day(time: Any) -> str:
