@@ -16,7 +16,7 @@ import oceans as o
 import whole_tide
 
 BANDS = [(1.4, 2.8), (1.75, 2.25)]  # cycles per day, across the semidiurnal lines
-STRENGTH = 5.5
+STRENGTH = 5
 
 
 def share_with_band(z, tides, within=(0, 12)):
@@ -39,7 +39,7 @@ def row(days, count, depths):
 
     proper = flows()
     rates = [share_with_band(proper + tide, "auto"), share_with_band(proper, None)]
-    # Strong enough to be found in about nine records of ten, if there is no tide.
+    # Strong enough to be found in nearly every record, if there is no tide.
     for band in BANDS:
         anisotropy = min(0.95, STRENGTH / (days * np.ptp(band) * depths**0.5) ** 0.5)
         z = flows(band=band, anisotropy=anisotropy)

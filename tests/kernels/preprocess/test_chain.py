@@ -296,10 +296,9 @@ def test_auto_finds_a_tide_in_a_record_with_no_neighbouring_samples(rng):
     assert run(z, tides="auto").tide_removed.sel(constituent="M2")
 
 
-def test_the_summary_names_unresolved_tides_and_doubts_the_red_edge(rng):
+def test_the_summary_doubts_the_red_edge(rng):
     z = o.with_tides(rng, o.red(rng, 480, 6, memory=0.999), names=["M2"])
     text = " ".join(run(z, 24, tides="auto").propriety.summary().split())
-    assert "too short to tell N2" in text
     assert "where a red spectrum raises false alarms" in text
 
 

@@ -160,3 +160,20 @@ def test_the_errors_of_an_ellipse_cover_the_truth_and_a_circle_has_no_direction(
     ]:
         assert abs((abs(miss) > error).mean() - 0.05) < 3 * o.binomial_error(0.05, 300)
     assert (k1.tide_orientation_error == 90).mean() > 0.97
+
+
+def test_twenty_years_of_a_tide_that_the_node_modulates_leave_no_band(rng):
+    hours = 3.0 * np.arange(20 * 2922)
+    node = np.exp(2j * np.pi * hours / (18.613 * 8766))
+    m2, k1 = (np.exp(2j * np.pi * o.TIDES[name] * hours) for name in ("M2", "K1"))
+    tide = (m2 * (1 - 0.037 / node) + 0.3 * k1 * (1 + 0.136 * node - 0.02 / node)).real
+    z = sampled(whole_tide.flow(rng, hours.size, 1, step=3) + tide[:, None], "3h")
+    assert o.quietly(z.propriety.test, K=24, tides=["M2", "K1"]).p_value_overall < 1e-6
+    assert o.quietly(z.propriety.test, K=24, tides="auto").p_value_overall > 0.01
+
+
+def test_a_shared_whole_tide_leaves_ten_days_incoherent(rng):
+    tide = np.array([whole_tide.tide(rng, np.arange(240), 1, 1) for _ in range(100)])
+    x, y = (o.label(tide + [whole_tide.flow(rng, 240, 1) for _ in tide]).real[..., 0] for _ in "xy")
+    result = o.quietly(xprop.coherence, x, y, tides="auto")
+    assert (result.p_value_overall < 0.05).mean() < 0.05 + 3 * o.binomial_error(0.05, 100)

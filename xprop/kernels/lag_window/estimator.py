@@ -128,10 +128,8 @@ def estimate(
 
 def _lines_near(lines: FloatArray, used: BoolArray, bins: Bins, smoothing: Smoothing) -> FloatArray:
     """How many of the ``lines`` lie within the band of each of the ``bins``."""
-    half_width, count = smoothing.half_bandwidth(used), np.zeros(bins.size)
-    for line in lines:
-        count += np.abs(bins / used.size - line) <= half_width
-    return count
+    near = np.abs(bins / used.size - lines[:, None]) <= smoothing.half_bandwidth(used)
+    return np.sum(near, 0, dtype=float)
 
 
 def _spent_on_trend(bins: Bins, plan: Plan) -> FloatArray:
@@ -205,6 +203,7 @@ def _windowed(
         return spectra.recolour(*responses).plus(lines)
 
     empty = np.zeros(bins.size, bool)
+    tides = _lines_near(alias(np.compress(record.removed, plan.lines)), used, bins, smoothing)
     if smoothing.method == "lag_window":
         spectra, method, findings = restored(windowed_spectra(x, y, weights)), "lag_window", 0
         if plan.robust:
@@ -212,20 +211,19 @@ def _windowed(
         elif not whiten:
             spectra, clean = windowed_spectra(record.raw[0], record.raw[1], weights), spectra
             findings = Status.LEAKAGE * assumptions.window_leaks(spectra.at(bins), clean.at(bins))
-        overall = spectra.zero_coherence_p_value(bins)
+        overall = spectra.zero_coherence_p_value(bins, tides)
     else:
         (spectra, method), search = adaptive_estimate(x, y, smoothing.method, weights, max_lag)
         spectra = restored(spectra)
         empty = (search.stop_band & (lines.xx[0] * lines.yy[0] == 0))[bins]
         findings = Status.DISTANT_LAG * search.distant_lag | Status.STOP_BAND * bool(empty.any())
-        tested = bins[~empty]
+        tested = bins[~empty], tides[~empty]
         # An estimate at chosen lags is evidence only as far as the choice was beyond chance.
-        chosen = np.maximum(spectra.zero_coherence_p_value(tested), search.p_value / SEARCH_SHARE)
-        unchosen = restored(search.spectra).zero_coherence_p_value(tested) / (1 - SEARCH_SHARE)
+        chosen = np.maximum(spectra.zero_coherence_p_value(*tested), search.p_value / SEARCH_SHARE)
+        unchosen = restored(search.spectra).zero_coherence_p_value(*tested) / (1 - SEARCH_SHARE)
         overall = np.minimum(np.fmin(chosen, unchosen), 1)
 
     spectra = spectra.at(bins)
     findings |= Status.NEGATIVE_SPECTRUM * bool(np.isnan(spectra.coherence()[~empty]).any())
     spectra = spectra._replace(xx=np.where(empty, np.nan, spectra.xx))
-    tides = _lines_near(alias(np.compress(record.removed, plan.lines)), used, bins, smoothing)
     return Estimate(spectra, tides + _spent_on_trend(bins, plan), overall, method, findings)

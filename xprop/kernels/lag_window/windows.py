@@ -96,9 +96,15 @@ class Spectra(NamedTuple):
         invalid, xy = np.isnan(self.coherence()), self.xy[0]
         return np.divide(xy, self.xx[0], out=np.full_like(xy, np.nan), where=~invalid)
 
-    def zero_coherence_p_value(self, bins: IntArray | slice = slice(None)) -> float:
-        """Test that the coherence is zero at all of ``bins`` (section 3.5)."""
-        coherence = (self.coherence() * self.dilution())[bins]
+    def zero_coherence_p_value(
+        self, bins: IntArray | slice = slice(None), spent: FloatArray | float = 0
+    ) -> float:
+        """Test that the coherence is zero at all of ``bins`` (section 3.5).
+
+        Where fits have ``spent[bin]`` degrees of freedom, chance gives more, which is scaled down.
+        """
+        left = np.maximum(1 - spent / max(self.terms, FEWEST_DEGREES), 0)
+        coherence = (self.coherence() * self.dilution())[bins] * left
         coherence = coherence[~np.isnan(coherence)]
         if not coherence.size or self.terms < FEWEST_DEGREES:
             return np.nan
