@@ -66,10 +66,11 @@ def _interpolated(step, degree):
     return apply
 
 
-def _butterworth(order, hours):
-    return lambda z: signal.sosfiltfilt(signal.butter(order, 2 / hours, output="sos"), z)
+def _butterworth(order, hours, kind="low"):
+    return lambda z: signal.sosfiltfilt(signal.butter(order, 2 / hours, kind, output="sos"), z)
 
 
+HIGH_PASS = _butterworth(4, 40, "high")
 FILTERS = {
     "Butterworth, 40 h": _butterworth(4, 40),
     "Butterworth, 6 h": _butterworth(2, 6),

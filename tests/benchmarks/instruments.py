@@ -86,15 +86,20 @@ def filters(count):
     lengths = (720, 4000)
     print("For 720 and 4,000 hours: a stop band is flagged; a false verdict has no warning in the")
     print("plain test; and in the recommended one.")
-    warned = Status.STOP_BAND | Status.INTERMITTENT
-    for name, apply in {"none": lambda z: z, **faults.FILTERS}.items():
+    stopped = Status.STOP_BAND | Status.HIGH_PASS
+    warned = stopped | Status.INTERMITTENT
+    for name, apply in {
+        "none": lambda z: z,
+        **faults.FILTERS,
+        "high-pass, 40 h": faults.HIGH_PASS,
+    }.items():
         for decimals, rounded in ((15, ""), (3, ", rounded to 1 mm/s")):
             shares = []
             for n in lengths:
                 z = labelled(apply(faults.sea(rng, count, n + 400))[:, 200:-200].round(decimals))
                 plain = z.propriety.test()
                 robust = z.propriety.test(robust=True, frequency_step="auto")
-                shares.append(plain.status & Status.STOP_BAND.value > 0)
+                shares.append(plain.status & stopped.value > 0)
                 shares += [
                     (x.p_value_overall < 0.05) & (x.status & warned.value == 0)
                     for x in (plain, robust)

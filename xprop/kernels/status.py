@@ -23,3 +23,4 @@ class Status(IntFlag):
     HEAVY_TAILS = 16384
     OUT_OF_PLACE = 32768
     DOUBTFUL_CLOCK = 65536
+    HIGH_PASS = 131072

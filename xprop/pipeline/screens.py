@@ -1,10 +1,13 @@
-"""The two screens that every analysis of time series passes: time out of place, and a stop band.
+"""The screens that every analysis of time series passes: time out of place, and a stop band.
 
 A kernel writes what it sees. Whether that matters depends on the frequencies that were analysed
 and on where the records came from, so the flags are set afterwards.
 """
 
 from collections.abc import Mapping
+from functools import reduce
+from operator import or_
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -21,6 +24,7 @@ from xprop.pipeline.apply import Arrays, Output, Records
 SCREENS = {
     "_odd_start": Output("whether the speed at the start is out of place", dtype=bool),
     "_odd_end": Output("whether the speed at the end is out of place", dtype=bool),
+    "_low_limit": Output("where a pass band starts, in cycles per sample"),
     "_limit": Output("where a stop band starts, in cycles per sample"),
     "_unsure_limit": Output("where a stop band or the side of a tide starts"),
 }
@@ -32,48 +36,60 @@ def screen(out: Arrays, group: Group, z: ComplexArray) -> None:
     """Write the `SCREENS` of a group, whose values are ``z[record, channel, time]``."""
     odd = out_of_place(z, group.used).any(1)
     out["_odd_start"][group.records], out["_odd_end"][group.records] = odd.T
-    limits = frequency_limits(z, group.used, group.stride).min(-1)
-    out["_limit"][group.records], out["_unsure_limit"][group.records] = limits
+    low, sure, unsure = frequency_limits(z, group.used, group.stride)
+    out["_low_limit"][group.records] = low.max(1)
+    out["_limit"][group.records], out["_unsure_limit"][group.records] = sure.min(1), unsure.min(1)
 
 
 def screened_status(
-    variables: Mapping[str, xr.Variable], *inputs: Records, highest: xr.Variable | float
+    variables: Mapping[str, xr.Variable],
+    *inputs: Records,
+    between: tuple[Any, Any] = (0, NYQUIST),
+    highest: Any = None,
 ) -> xr.Variable:
-    """``status`` with the flags of the `SCREENS`, for an analysis up to the ``highest`` frequency.
-
-    That is in cycles per sample.
-    """
-    status = variables["status"]
-    start, end, sure, unsure = (variables[name] for name in SCREENS)
+    """``status`` with the flags of the `SCREENS`, for an analysis ``between`` two frequencies."""
+    between = highest or between
+    status, series = variables["status"], inputs[0].series
+    start, end, low, sure, unsure = (variables[name] for name in SCREENS)
     marked = [x for records in inputs for x in _marked(records)]
     in_memory = status.chunks is None and not marked
-    if in_memory and not (start.data | end.data | (unsure.data < NYQUIST)).any():
+    if in_memory and not (start.data | end.data | (low.data > 0) | (unsure.data < NYQUIST)).any():
         return status
-    # A mode or a window has no ends of its own, except where a window shares one with the record.
-    coords = inputs[0].series.values.coords
-    if "length" in (window := coords.get("window", xr.Variable((), 0))).attrs:
-        place = xr.Variable(window.dims, np.arange(window.size).reshape(window.shape))
-        start, end = (start & (place == 0), end & (place == window.size - 1))
-    away = start | end
-    if "modes_status" in coords or ("length" in window.attrs and not window.ndim):
-        away = away & False
-    for other in marked:
-        away = away | other
-    series = inputs[0].series
+    away = reduce(or_, marked, _own_ends(start, end, series.values))
     limit = choose_limit(sure, unsure, DAY / series.step if series.physical else 0)
-    stopped = (limit < NYQUIST) & (highest > _SLACK * limit)
-    flags = Status.OUT_OF_PLACE.value * away + Status.STOP_BAND.value * stopped
-    flagged = (status | flags).transpose(*status.dims)
-    return status.copy(data=flagged.data.astype(status.dtype))
+    flagged = (
+        status
+        | Status.OUT_OF_PLACE.value * away
+        | Status.STOP_BAND.value * ((limit < NYQUIST) & (_SLACK * limit < between[1]))
+        | Status.HIGH_PASS.value * (low > _SLACK * between[0])
+    )
+    return status.copy(data=flagged.transpose(*status.dims).data.astype(status.dtype))
 
 
-def highest_frequency(coords: Mapping[str, xr.Variable], per_sample: float) -> xr.Variable | float:
-    """The highest frequency, in cycles per sample, among a result's frequencies or bands."""
+def analysed_range(coords: Mapping[str, xr.Variable], per_sample: float) -> tuple[Any, Any]:
+    """The lowest and the highest of a result's frequencies or bands, in cycles per sample."""
     if "frequency_high" in coords:
-        return coords["frequency_high"].max("band") / per_sample
+        low, high = coords["frequency_low"].min("band"), coords["frequency_high"].max("band")
+        return low / per_sample, high / per_sample
     if "frequency" in coords:
-        return float(np.abs(coords["frequency"].values).max() / per_sample)
-    return 0  # such as modes, which are screened when they are analysed
+        frequency = np.abs(coords["frequency"].values) / per_sample
+        return frequency.min(), frequency.max()
+    return NYQUIST, 0  # none, as of modes, which are screened when they are analysed
+
+
+highest_frequency = analysed_range
+
+
+def _own_ends(start: xr.Variable, end: xr.Variable, values: xr.DataArray) -> xr.Variable:
+    """Whether an odd end is the record's. Modes have none, and windows only the outermost."""
+    window = values.coords.variables.get("window")
+    windowed = window is not None and "length" in window.attrs
+    if "modes_status" in values.coords or (windowed and "window" not in values.dims):
+        return xr.zeros_like(start)
+    if not windowed:
+        return start | end
+    place = xr.Variable("window", np.arange(values.sizes["window"]))
+    return (start & (place == 0)) | (end & (place == place.size - 1))
 
 
 def _marked(records: Records) -> list[xr.Variable]:

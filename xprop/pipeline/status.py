@@ -150,6 +150,22 @@ MESSAGES = {
             ],
         },
     ),
+    Status.HIGH_PASS: Message(
+        [
+            "The lowest frequencies hold almost no power{where}, as after a high-pass filter. What "
+            "is found there is leakage. Use the original record, or keep above the "
+            "lowest_frequency of {check}.",
+            "Select the pass band with {band}.",
+            "Select the pass band with {bands}.",
+        ],
+        doubt=True,
+        instead={
+            "check_instruments": [
+                "The lowest frequencies hold almost no power{where}, as after a high-pass filter: "
+                "see lowest_frequency."
+            ]
+        },
+    ),
     Status.SHARED_STORMS: Message(
         [
             "The series share storms or spikes{where}, so the p-values are too small.",

@@ -213,6 +213,16 @@ def test_every_analysis_warns_and_sets_its_status(rng, name):
             assert np.all(has(ANALYSES[name](mooring(data)), flag))
 
 
+def test_a_high_pass_is_flagged_below_its_cutoff_only(rng):
+    z = mooring(faults.HIGH_PASS(faults.sea(rng, 2, 3000))[:, 200:-200])
+    found = checked(z)
+    np.testing.assert_allclose(found.lowest_frequency, 24 / 40, rtol=0.25)
+    assert "falls away below" in said(found)
+    with pytest.warns(DataWarning, match="high-pass"):
+        assert has(z.propriety.test(), Status.HIGH_PASS)
+    assert not has(o.quietly(z.propriety.test, band=(0.6, 12)), Status.HIGH_PASS)
+
+
 def test_bands_below_the_limit_are_not_flagged(rng):
     z = mooring(faults.FILTERS["cubic, from 3 h"](faults.sea(rng, 2, 1100)))
     assert not xprop.variance_ellipses(z, bands={"slow": (0.2, 3)}).status.any()

@@ -72,8 +72,9 @@ def check_instruments(
         or NaN; ``timing`` along ``week``, how many minutes late the tide is against the record's
         mean; ``timing_p_value`` of a sound clock, and ``timing_error``, the rms minutes that the
         ocean does not explain, both NaN without four weeks of a clear tide; ``n_out_of_place`` at
-        each ``end``; ``n_samples``; and ``status``. The figure draws ``spectrum`` (m2 s-2 per unit
-        of ``frequency``) and ``end_speed`` (m s-1).
+        each ``end``; ``lowest_frequency``, which is 0 unless a high-pass filter was used;
+        ``n_samples``; and ``status``. The figure draws ``spectrum`` (m2 s-2 per unit of
+        ``frequency``) and ``end_speed`` (m s-1).
 
     Raises
     ------
@@ -157,6 +158,7 @@ def _outputs(speed: str, frequency: str) -> dict[str, Output]:
         "timing_p_value": Output("p-value of a sound clock"),
         "timing_error": Output("rms timing that the ocean does not explain", units="min"),
         "status": USAGE["status"],
+        "lowest_frequency": Output("lowest frequency that no filter has emptied", units=frequency),
         "n_out_of_place": Output("number of times out of place", ("end",), np.int32),
         **USAGE,
         "spectrum": Output("spectral density of both senses", ("frequency",), units=density),
@@ -213,7 +215,8 @@ def _check_block(
             used = used.copy()
             used[:first] = used[last + 1 :] = False
             known = used & np.isfinite(values)
-            limit = choose_limit(*frequency_limits(values, used, group.stride), per_day)
+            low, sure, unsure = frequency_limits(values, used, group.stride)
+            limit = choose_limit(sure, unsure, per_day)
             floor = noise_floor(values[None, None], known)[0] / group.stride
             found = {
                 "first_time": first,
@@ -221,6 +224,7 @@ def _check_block(
                 "n_out_of_place": [first - times[0], times[-1] - last],
                 "n_samples": known.sum(),
                 "frequency_limit": limit * per_sample,
+                "lowest_frequency": low * per_sample,
                 "noise_frequency": floor * per_sample if floor < limit else np.nan,
                 "spectrum": rough_spectrum(values, used, group.stride, frequency) / per_sample,
                 "end_speed": _end_speeds(np.abs(values[times[0] : times[-1] + 1]), offsets),
@@ -234,6 +238,7 @@ def _check_block(
             own["status"] |= (
                 Status.OUT_OF_PLACE * bool(own["n_out_of_place"].any())
                 | Status.STOP_BAND * bool(limit < NYQUIST)
+                | Status.HIGH_PASS * bool(low)
                 | Status.DOUBTFUL_CLOCK * bool(own["timing_p_value"] < alpha)
             )
 

@@ -27,6 +27,8 @@ _USUAL, _STEEPEST, _FALL, _EDGE = 3, 6, np.log(25), np.log(5)
 # reach a floor, as a share of the mean power, that no instrument's noise allows. Or it must start
 # below the diurnal tides, in cycles per day.
 _CROWDED, _QUIETEST, _SUBTIDAL = 10, 5e-7, 0.85
+# A high-pass leaves the slowest frequencies this far below the mean level, up to an octave from it.
+_RISE = np.log(50)
 
 # Noise dips this far below both sides in about one block of 400. The depths beyond that must add up
 # to `_DEEP`: in three blocks side by side, or in all blocks after an allowance for each.
@@ -39,13 +41,13 @@ _FOLD, _ALIGNED, _RAYLEIGH = 120, 0.72, 15
 
 
 def frequency_limits(z: ComplexArray, used: BoolArray, stride: int = 1) -> FloatArray:
-    """The highest frequency that is left in each ``z[..., time]``; `NYQUIST` if all are.
+    """The lowest and highest frequency left in each ``z[..., time]``: 0 and `NYQUIST` if all are.
 
     The longest stretch of ``used[time]`` is looked at, at every ``stride``-th time. NaN in it is a
-    short gap. Gives ``[2, ...]`` for `choose_limit`: the second may be only the side of a tide.
+    short gap. Gives ``[3, ...]``: the lowest, and two highest for `choose_limit`.
     """
     if (n := (stretch := _longest_stretch(z, used, stride)).shape[-1]) < _LEAST_SAMPLES:
-        return np.full((2, *z.shape[:-1]), NYQUIST)
+        return np.multiply.outer([0, NYQUIST, NYQUIST], np.ones(z.shape[:-1]))
     level, scatter = _levels(stretch)
     edges, middles, below = _bands(level.shape[-1])
     # Everything counts from the lowest level so far, since a tide or a swell has steep sides too.
@@ -59,11 +61,16 @@ def frequency_limits(z: ComplexArray, used: BoolArray, stride: int = 1) -> Float
     limits = np.minimum(_start_of_fall(level, lowest, middles), valleys) * _BLOCK / n
     for i in np.flatnonzero(_loss(lowest, middles, _USUAL).max(-1) > _EDGE):
         limits[:, i] = np.minimum(limits[:, i], _rate_of_corners(stretch[i]) / 2)
-    return np.where(limits < NYQUIST, limits / stride, NYQUIST).reshape(2, *z.shape[:-1])
+    low = _end_of_rise(level, scatter) * _BLOCK / n / stride
+    high = np.where(limits < NYQUIST, limits / stride, NYQUIST)
+    return np.vstack([low, high]).reshape(3, *z.shape[:-1])
 
 
 def choose_limit(sure: Any, unsure: Any, per_day: float) -> Any:
-    """One of the `frequency_limits`, given the samples in a day, or 0 if that is not known."""
+    """The highest frequency left. The ``unsure`` one may be only the side of a tide.
+
+    ``per_day`` is the number of samples in a day, or 0 if that is not known.
+    """
     subtidal = unsure < (_SUBTIDAL / per_day if per_day else 0)
     return subtidal * unsure + ~subtidal * sure
 
@@ -156,6 +163,17 @@ def _start_of_fall(level: Levels, lowest: FloatArray, middles: FloatArray) -> Fl
             found[:, i] = middles[last]
         elif last:
             found[1, i] = middles[last]
+    return found
+
+
+def _end_of_rise(level: Levels, scatter: Levels) -> FloatArray:
+    """The block ``[series]`` at which a spectrum climbs out of a stop band, or 0."""
+    mean, found = level.mean(-1), np.zeros(len(level))
+    empty = mean - _RISE * scatter[:, 0]
+    for i in np.flatnonzero(level[:, 0] < empty):
+        end = (level[i] >= mean[i]).argmax()
+        if level[i, : max(end // 2, 1)].max() < empty[i]:
+            found[i] = end + 1.5
     return found
 
 

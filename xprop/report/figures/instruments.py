@@ -26,7 +26,8 @@ def instruments(canvas: Canvas) -> None:
     for side, ax in enumerate([first, last][: result.coordinate("end").size]):
         _end(ax, result, side, styles)
     _spectrum(spectrum, canvas, styles)
-    _timing(timing, result, styles)
+    # The legend is to show the lines of the other panels, which are never faint.
+    _timing(timing, result, {record: x | {"label": None} for record, x in styles.items()})
 
 
 def clock(canvas: Canvas) -> None:
@@ -37,7 +38,9 @@ def clock(canvas: Canvas) -> None:
 
 def _styles(result: Result) -> Styles:
     """The records that are drawn, from the top down. Of too many, those with a fault come first."""
-    faulty = result.flagged(Status.OUT_OF_PLACE | Status.STOP_BAND | Status.DOUBTFUL_CLOCK)
+    faulty = result.flagged(
+        Status.OUT_OF_PLACE | Status.STOP_BAND | Status.HIGH_PASS | Status.DOUBTFUL_CLOCK
+    )
     checked = result.top_down[result.values("n_samples")[result.top_down] > 0]
     drawn: IntArray = checked[np.sort(np.argsort(~faulty[checked], kind="stable")[:_MOST_LINES])]
     named = set(drawn[:: -(-drawn.size // _MOST_NAMED) or 1].tolist())
@@ -71,10 +74,16 @@ def _spectrum(ax: Axes, canvas: Canvas, styles: Styles) -> None:
     result = canvas.result
     spectra, frequency = result.values("spectrum", "frequency"), result.frequency
     limit = np.where(result.flagged(Status.STOP_BAND), result.values("frequency_limit"), np.nan)
-    marks = {"v": ("filter's limit", limit), "o": ("noise floor", result.values("noise_frequency"))}
+    low = np.where(result.flagged(Status.HIGH_PASS), result.values("lowest_frequency"), np.nan)
+    noise = result.values("noise_frequency")
+    marks = (
+        ("v", "filter's limit", limit),
+        ("v", "filter's limit", low),
+        ("o", "noise floor", noise),
+    )
     for record, style in styles.items():
         ax.plot(frequency, spectra[record], **style)
-        for marker, (name, at) in marks.items():
+        for marker, name, at in marks:
             if np.isfinite(at[record]):
                 level = np.interp(at[record], frequency, spectra[record])
                 ax.plot(at[record], level, marker, c=VERMILION, ms=4, zorder=3, label=name)

@@ -111,12 +111,16 @@ def times_out_of_place(result: Result) -> list[str]:
 
 
 def stop_bands(result: Result) -> list[str]:
-    """A sentence for the frequencies that a filter has emptied."""
-    if not (some := result.flagged(Status.STOP_BAND)).any():
-        return []
+    """Sentences for the frequencies that a filter has emptied."""
+    sides = {
+        Status.STOP_BAND: ("frequency_limit", "above", "a filter or an interpolation"),
+        Status.HIGH_PASS: ("lowest_frequency", "below", "a high-pass filter"),
+    }
     return [
-        f"The spectrum{places(result, some)} falls away {_above(result, 'frequency_limit', some)}, "
-        "as a filter or an interpolation would make it."
+        f"The spectrum{places(result, some)} falls away {_beyond(result, name, some, side)}, as "
+        f"{cause} would make it."
+        for flag, (name, side, cause) in sides.items()
+        if (some := result.flagged(flag)).any()
     ]
 
 
@@ -124,18 +128,15 @@ def noise_floors(result: Result) -> list[str]:
     """A sentence for the frequencies at which the spectrum is flat."""
     if not (some := np.isfinite(result.values("noise_frequency"))).any():
         return []
-    return [
-        f"The spectrum{places(result, some)} is flat {_above(result, 'noise_frequency', some)}, as "
-        "an instrument's noise is."
-    ]
+    where = _beyond(result, "noise_frequency", some, "above")
+    return [f"The spectrum{places(result, some)} is flat {where}, as an instrument's noise is."]
 
 
-def _above(result: Result, name: str, records: BoolArray) -> str:
+def _beyond(result: Result, name: str, records: BoolArray, side: str) -> str:
     ends = np.sort(result.values(name)[records])[[0, -1]]
     frequencies = _range([f"{number(x, 2)} {frequency_unit(result)}" for x in ends])
-    return (
-        f"above {frequencies} (periods under {_range([period(x, result, 2) for x in ends[::-1]])})"
-    )
+    periods = _range([period(x, result, 2) for x in ends[::-1]])
+    return f"{side} {frequencies} (periods {'under' if side == 'above' else 'over'} {periods})"
 
 
 def places(result: Result, records: Any) -> str:
