@@ -23,7 +23,9 @@ from xprop.report.text import tides
 from xprop.wording import counted, option
 
 _CHECKS = ("calibrate", "check_instruments")
-_FINDINGS_OF_CHECKS = Status.OUT_OF_PLACE | Status.STOP_BAND | Status.DOUBTFUL_CLOCK
+_FINDINGS_OF_CHECKS = (
+    Status.OUT_OF_PLACE | Status.STOP_BAND | Status.HIGH_PASS | Status.DOUBTFUL_CLOCK
+)
 _DENSITY = "leakage was removed by prewhitening. The densities keep their storms"
 _PAIR = "the series were prewhitened, and bursts that they share were cut down"
 _ROBUST = {
