@@ -20,7 +20,7 @@ from xprop.kernels.instruments.stop_band import (
 )
 from xprop.kernels.instruments.timing import tide_timing, week_edges
 from xprop.kernels.preprocess.diagnostics import noise_floor
-from xprop.kernels.preprocess.gaps import group_records
+from xprop.kernels.preprocess.gaps import Group, group_records
 from xprop.kernels.status import Status
 from xprop.pipeline import metadata
 from xprop.pipeline.apply import Arrays, ChannelDim, Output, Records, map_records
@@ -200,7 +200,7 @@ def _check_block(
     out: Arrays,
 ) -> None:
     """Check ``z[record, 1, time]``, whose depth shows it out of place where it is ``away``."""
-    groups = group_records(z, "auto")
+    groups = map(_gaps_left_out, group_records(z, "auto"))
     for group in usable_groups(groups, out, lambda group: group.n_samples >= _LEAST_SAMPLES):
         for record in group.records:
             values, own = z[record, 0], {name: x[record, ...] for name, x in out.items()}
@@ -241,6 +241,13 @@ def _check_block(
                 | Status.HIGH_PASS * bool(low)
                 | Status.DOUBTFUL_CLOCK * bool(own["timing_p_value"] < alpha)
             )
+
+
+def _gaps_left_out(group: Group) -> Group:
+    """The checks count no interpolated value as a sample, so short gaps are told like long ones."""
+    if Status.GAPS_INTERPOLATED not in group.status:
+        return group
+    return replace(group, status=group.status & ~Status.GAPS_INTERPOLATED | Status.GAPS_SKIPPED)
 
 
 def _end_speeds(speed: FloatArray, offsets: IntArray) -> FloatArray:

@@ -17,6 +17,7 @@ _WEEK = 7.38  # days: from springs to neaps, so that every week holds a like sha
 _LEAST_WEEKS = 4
 _BLOCKS, _MOST_PARTS = 24, 4  # the weeks of a short record are split, to give the test more terms
 _MOST_TERMS = 64
+_WEEKS_TO_NAME = 8  # in fewer, the fit of N2 and S2 makes half of all jumps look like drifts
 _UNEXPLAINED = 1 / 3  # of the timing's variance: a fault that leaves more is not named
 _SLOWEST_SAMPLING = 5.9  # samples a day, which still show the semidiurnal tides
 _LINES = ("M2", "K1", "S2", "O1", "N2", "K2", "P1", "Q1")
@@ -62,7 +63,7 @@ def simplest_fault(delay: FloatArray) -> list[tuple[int, float]]:
 
     Each is the week in which it first shows, or 0 for a drift, and its size. NaN is a gap.
     """
-    if (held := np.flatnonzero(np.isfinite(delay))).size < _LEAST_WEEKS:
+    if (held := np.flatnonzero(np.isfinite(delay))).size < _WEEKS_TO_NAME:
         return []
     late, shapes = delay[held] - delay[held].mean(), _faults(held * 1.0)
     shapes -= shapes.mean(1, keepdims=True)
