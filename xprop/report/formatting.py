@@ -24,7 +24,7 @@ _SPANS = {
     "s": (1, 0),
 }
 _SPELT = str.maketrans({"°": " deg", "±": "+/-", "×": "x", "–": "-"})
-_TIES = re.compile(r"(?<=\d) (?=(?:m|cm/s|cpd|yr|d|h|min|s)\b|[±×])|(?<=[±×=]) ")
+_TIES = re.compile(r"(?<=\d) (?=(?:m|cm/s|cpd|yr|d|h|min|s)\b|[±×])|(?<=[±×=]) | (?==)")
 _UNPRINTABLE = re.compile(r"[^\0-\x7f°±×–]")  # those four are in Windows' Western code page
 
 
