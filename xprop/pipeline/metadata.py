@@ -22,7 +22,7 @@ from xprop.pipeline.cf_coordinates import inherited_attributes
 from xprop.pipeline.notes import notes_or_refusal
 from xprop.pipeline.options import Alpha, Options
 from xprop.pipeline.outcome import Note, Outcome
-from xprop.pipeline.screens import highest_frequency, screened_status
+from xprop.pipeline.screens import analysed_range, screened_status
 from xprop.version import __version__
 
 FORMAT = 1
@@ -75,8 +75,8 @@ def finalise_result(
     shared = {name: getattr(options, name) for name in _options_taken(analysis)}
     arguments, kind = {**shared, **(own or {}), **found}, analysis.__name__
     if "status" in draft.variables:
-        highest = highest_frequency(draft.coords, options.units(first).per_sample)
-        draft.variables["status"] = screened_status(draft.variables, *inputs, highest=highest)
+        between = analysed_range(draft.coords, options.units(first).per_sample)
+        draft.variables["status"] = screened_status(draft.variables, *inputs, between=between)
     notes = (*notes_or_refusal(draft.variables, inputs, kind, options), *notes)
 
     coords = draft.coords | _inherited({*draft.variables, *draft.coords, "period"}, inputs)

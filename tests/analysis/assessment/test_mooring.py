@@ -121,3 +121,19 @@ def test_a_stop_band_is_left_out_of_every_finding():
     assert assessment.propriety.bands().empty
     assert assessment.propriety.principal_axes().empty
     xr.testing.assert_allclose(assessment["test"].M, repeated(assessment, z)["test"].M)
+
+
+def test_the_slow_motions_that_a_high_pass_filter_emptied_are_left_out():
+    z = noise(4000, 1)
+    sections = scipy.signal.butter(4, 0.6, "high", fs=24, output="sos")
+    assessment = assess(z.copy(data=scipy.signal.sosfiltfilt(sections, z, axis=0)))
+    assert "frequencies below" in assessment.left_out
+    assert 0.2 < assessment["test"].frequency.min() < 1
+    assert not assessment.caveats
+
+
+def test_moorings_with_padded_names_can_be_saved(tmp_path):
+    fleet = xprop.simulate.mooring(300, 1, n_moorings=2).assign_coords(mooring=[b"M1  ", b"M2\t"])
+    assessment = assess(fleet)
+    assert list(assessment) == ["mooring M1", "mooring M2"]
+    assessment.to_netcdf(tmp_path / "fleet.nc")

@@ -1,5 +1,6 @@
 """Every analysis of one mooring, with the choices made from its length and coverage."""
 
+import re
 from dataclasses import replace
 from math import prod
 from typing import Any
@@ -134,7 +135,7 @@ def run(
     trees, refused, notes = {}, [], list(series.notes)
     for index in np.ndindex(*records.batch.values()):
         where = dict(zip(records.batch, index, strict=True))
-        name = ", ".join(f"{dim} {series.values[dim].values[i]}" for dim, i in where.items())
+        name = ", ".join(f"{dim} {_text(series.values[dim].values[i])}" for dim, i in where.items())
         one = replace(records, series=replace(series, values=series.values.isel(where).compute()))
         find_latitude(latitude, one)
         log = Log(notes=list(series.notes))
@@ -151,10 +152,14 @@ def run(
             continue
         if not several:
             return tree, log.notes
-        key = name.replace("/", "_")
+        key = re.sub(r"[/\x00-\x1f\x7f]", "_", name)[:60].strip()  # as netCDF can name a group
         trees[f"{key} ({index})" if key in trees else key] = tree
         notes += [f"In {name}: {note}" for note in log.notes[len(series.notes) :]]
     if not trees:
         raise InputError(" ".join(refused))
     root = xr.Dataset(attrs={"xprop_analysis": "assess", "notes": "\n".join(refused)})
     return xr.DataTree(root, trees), [*notes, *refused]
+
+
+def _text(label: Any) -> str:
+    return (label.decode(errors="replace") if isinstance(label, bytes) else str(label)).strip()

@@ -28,7 +28,7 @@ from xprop.pipeline.notes import notes_or_refusal
 from xprop.pipeline.options import Alpha, Options
 from xprop.pipeline.outcome import Note, Outcome
 from xprop.pipeline.reading import Data
-from xprop.pipeline.screens import highest_frequency, screened_status
+from xprop.pipeline.screens import analysed_range, screened_status
 from xprop.pipeline.status import deliver, words
 from xprop.pipeline.tides import Tides, tide_axes, tide_outputs
 from xprop.wording import listed, public
@@ -171,8 +171,8 @@ def run(
     told = [*doubts, *unmatched, *cut]
     for name, records in zip(NAMES, pair, strict=True):
         usage = {key: variables[f"{key}_{name}"] for key in USAGE}
-        highest = highest_frequency(coords, options.units(records).per_sample)
-        usage["status"] = screened_status(usage, records, highest=highest)
+        between = analysed_range(coords, options.units(records).per_sample)
+        usage["status"] = screened_status(usage, records, between=between)
         variables[f"status_{name}"] = usage["status"]
         with concerning(name):
             notes = notes_or_refusal(usage, [records], "variance_ellipses", options)
