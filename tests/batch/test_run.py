@@ -204,21 +204,21 @@ def test_a_rerun_redoes_just_the_older_results_that_were_wrong(
     paths, tmp_path, threads, monkeypatch
 ):
     def run():
-        return run_batch(paths, tmp_path / "out", client=threads)
+        return run_batch(paths, tmp_path / "out", client=threads, tides="auto")
 
     mooring(0).where(lambda ds: ds.time != ds.time[50]).to_netcdf(paths[0])
     outputs = [Path(x) for x in run().output]
     errors = [{}, {"M": 1.0}, {"status": 8}, {"depth": 0.5}]
     for output, error in zip(outputs, errors, strict=True):
         older = xr.load_dataset(output).assign_attrs(xprop_batch_revision=2, xprop_batch_message="")
-        older = older.drop_vars("bandwidth")  # a later release may add variables
+        older = older.drop_vars("bandwidth").isel(constituent=slice(9))  # a release may add some
         older.assign({name: older[name] + x for name, x in error.items()}).to_netcdf(output)
     right = outputs[0].read_bytes()
     table = run()
     assert table.state.tolist() == ["skipped", "done", "done", "done"]
     assert outputs[0].read_bytes() == right
     assert "Interpolated" in table.message[0]
-    check(table.assign(state=["failed", *table.state[1:]]))
+    check(table.assign(state=["failed", *table.state[1:]]), tides="auto")
     monkeypatch.delattr(xprop.batch.run._Task, "analyse")
     pd.testing.assert_frame_equal(run(), table.assign(state="skipped"))
 

@@ -44,6 +44,9 @@ def confirm(output: Path, result: xr.Dataset) -> bool:
         saved = xr.load_dataset(output, engine="netcdf4", auto_complex=True)
     except (OSError, RuntimeError, ValueError):
         return False
+    # A longer list of tides is no correction in itself. If a new one is removed, M changes.
+    listed = slice(saved.sizes.get("constituent"))
+    result = result.isel(constituent=listed, missing_dims="ignore")
     if not all(_agree(old, result.variables.get(name)) for name, old in saved.variables.items()):
         return False
     told = result.attrs["xprop_batch_message"].encode(errors="replace")
