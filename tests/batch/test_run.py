@@ -210,7 +210,8 @@ def test_a_rerun_redoes_just_the_older_results_that_were_wrong(
     outputs = [Path(x) for x in run().output]
     errors = [{}, {"M": 1.0}, {"status": 8}, {"depth": 0.5}]
     for output, error in zip(outputs, errors, strict=True):
-        older = xr.load_dataset(output).assign_attrs(xprop_batch_revision=2, xprop_batch_message="")
+        older = xr.load_dataset(output).drop_encoding()
+        older = older.assign_attrs(xprop_batch_revision=2, xprop_batch_message="")
         older = older.drop_vars("bandwidth").isel(constituent=slice(9))  # a release may add some
         older.assign({name: older[name] + x for name, x in error.items()}).to_netcdf(output)
     right = outputs[0].read_bytes()
