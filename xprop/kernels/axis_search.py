@@ -22,6 +22,7 @@ _MOST_CUTS = 64  # with more depths than this, layers begin and end only at some
 # In the search, no block of time counts for more than this many usual ones, so that a few storms
 # do not hide a direction. With a limit of 1, stormy and steep spectra raise 7% false alarms.
 _STORM = 4
+_HEAVY_TAIL = 1.4  # in a steep spectrum, a score is large this much more often than a normal one
 _SAME_AXIS = 15  # degrees: parts that lie so close share a row, however well they are told apart
 _GROWTH_TRIES = 10  # so that a row takes in neighbours with no direction in under alpha of records
 _BRIDGED = 0.8  # two rows that do not touch are neighbours if they fill this share of their union
@@ -173,7 +174,9 @@ class Search:
         n = np.arange(1, self._bands + 1)
         runs = max(n[::-1] @ alone(1 / (2 * n)) ** 2, 1)
         layers = alone(self._steps).prod(0).sum()
-        return float(runs * (1 + min(layers, 1) if whole else layers + max(layers, 1)))
+        return float(
+            _HEAVY_TAIL * runs * (1 + min(layers, 1) if whole else layers + max(layers, 1))
+        )
 
     def _turned(self, among: IntArray, box: Box) -> ComplexArray:
         """These scores, turned so that the direction of the box is the real axis."""

@@ -31,6 +31,7 @@ COLUMNS = [
 _SLOW = 0.5 / DAY  # hertz: the slow flow has periods of over two days
 _OVERTIDES = 5 / DAY  # hertz: tides faster than M4 are too weak for a clock to matter
 _VAGUEST = 30  # degrees of error, past which a row's own ellipse does not show its direction
+_WIDENING = 2 / 3  # this power of its margin lets a marginal row's bearing cover 90% in simulations
 _COMPASS = 0.05  # the anisotropy that a two-cycle compass error of 3° gives to a circle
 _AGREEING = 0.8  # the mean resultant of axes that lie within about 20° of their mean
 _MOST_SPANS, _SPAN_ELLIPSES = 6, 10  # of time, and the independent ellipses that each should hold
@@ -215,7 +216,9 @@ class Spectrum:
         )
         return {
             **{name: float(x) for name, x in ellipses.shape(moments).items()},
-            "bearing_error": min(limits["orientation_error"][0] * np.sqrt(margin / usual), 90),
+            "bearing_error": min(
+                limits["orientation_error"][0] * (margin / usual) ** _WIDENING, 90
+            ),
             "anisotropy_lower": limits["anisotropy_lower"][1],
             "anisotropy_upper": limits["anisotropy_upper"][0],
             "p_value": float(limits["p_value"]),
