@@ -54,8 +54,10 @@ def _time_unit(seconds: float) -> str:
 
 
 def span(start: str, end: str, between: str = " to ") -> str:
-    """``4 to 9 h`` from ``4 h`` and ``9 h``."""
+    """``4 to 9 h`` from ``4 h`` and ``9 h``, and ``bin 4 to 9`` from ``bin 4`` and ``bin 9``."""
     value, _, unit = start.partition(" ")
+    if start != end and value[:1].isalpha() and end.startswith(f"{value} "):
+        return f"{start}{between}{end.removeprefix(f'{value} ')}"
     first = value if unit == end.partition(" ")[2] else start
     return end if start == end else f"{first}{between}{end}"
 

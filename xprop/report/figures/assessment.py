@@ -103,11 +103,20 @@ def _draw(figure: Figure, parts: list[_Part], title: str | None) -> list[Any]:
             ax.tick_params(labelbottom=False)
         part.draw(Canvas(part.result, wants_log(part.result), axes))
         panels += axes
+    if fixed and not all(map(_fits_the_margin, panels)):
+        figure.set_layout_engine("constrained")
+        fixed = False
     for ax in panels if fixed else ():
         ax.yaxis.set_label_coords(-_LABEL / (_WIDTH - _LEFT - _RIGHT), 0.5)
     # The page and the summary state the settings.
     Canvas(parts[0].result, False, panels, figure, stated=True).finish(title)
     return panels
+
+
+def _fits_the_margin(ax: Any) -> bool:
+    """Whether the vertical axis has one line of label, and short ticks."""
+    ticks = (label.get_text() for label in ax.get_yticklabels())
+    return "\n" not in ax.get_ylabel() and all(len(tick) <= 5 for tick in ticks)
 
 
 def _courses(courses: dict[str, pd.DataFrame], canvas: Canvas) -> None:
