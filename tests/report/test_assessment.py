@@ -89,7 +89,7 @@ def test_a_clock_is_named_with_its_depth_and_date_and_is_no_finding(tmp_path):
     faulty = assess(z[:-1])
     (one,) = moorings(faulty, "band", None)
     assert "perhaps only because of its instruments" in one.headline()
-    assert re.search(r"at 20 m jumps \d+ min earlier near 2000-02-[01]\d", one.doubts()[0])
+    assert re.search(r"at 20 m jumps about \d+ min earlier near 2000-02-[01]\d", one.doubts()[0])
     xprop.write_report(faulty, tmp_path / "a.html")
     assert "timing against time" in (tmp_path / "a.html").read_text(encoding="utf-8")
 
