@@ -34,7 +34,7 @@ _SLACK = 1.3
 
 def screen(out: Arrays, group: Group, z: ComplexArray) -> None:
     """Write the `SCREENS` of a group, whose values are ``z[record, channel, time]``."""
-    odd = out_of_place(z, group.used).any(1)
+    odd = out_of_place(z, group.used).max(1) > 0
     out["_odd_start"][group.records], out["_odd_end"][group.records] = odd.T
     low, sure, unsure = frequency_limits(z, group.used, group.stride)
     out["_low_limit"][group.records] = low.max(1)
@@ -42,13 +42,9 @@ def screen(out: Arrays, group: Group, z: ComplexArray) -> None:
 
 
 def screened_status(
-    variables: Mapping[str, xr.Variable],
-    *inputs: Records,
-    between: tuple[Any, Any] = (0, NYQUIST),
-    highest: Any = None,
+    variables: Mapping[str, xr.Variable], *inputs: Records, between: tuple[Any, Any]
 ) -> xr.Variable:
     """``status`` with the flags of the `SCREENS`, for an analysis ``between`` two frequencies."""
-    between = highest or between
     status, series = variables["status"], inputs[0].series
     start, end, low, sure, unsure = (variables[name] for name in SCREENS)
     marked = [x for records in inputs for x in _marked(records)]
@@ -75,9 +71,6 @@ def analysed_range(coords: Mapping[str, xr.Variable], per_sample: float) -> tupl
         frequency = np.abs(coords["frequency"].values) / per_sample
         return frequency.min(), frequency.max()
     return NYQUIST, 0  # none, as of modes, which are screened when they are analysed
-
-
-highest_frequency = analysed_range
 
 
 def _own_ends(start: xr.Variable, end: xr.Variable, values: xr.DataArray) -> xr.Variable:

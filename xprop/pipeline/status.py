@@ -239,7 +239,7 @@ def words(note: Note) -> str:
 def message(flag: Status, analysis: str, robust: bool, where: str = "", **facts: Any) -> str:
     """What ``flag`` means in a result of this ``analysis``."""
     entry, told = MESSAGES[flag], []
-    facts |= {"where": where, "check": either("xprop.check_instruments", "xprop check")}
+    facts |= {"where": where, "check": either("xprop.check_instruments", "xpropriety check")}
     usual = entry.if_robust if robust and entry.if_robust else entry.text
     for sentence in entry.instead.get(analysis, usual):
         names = {name for _, name, _, _ in Formatter().parse(sentence) if name} - {*facts}

@@ -56,7 +56,7 @@ def frequency_limits(z: ComplexArray, used: BoolArray, stride: int = 1) -> Float
     valleys = _below_valleys(level, scatter, ceiling)
     if level.shape[-1] >= _MANY_BLOCKS:  # where rounding has filled the bottom of a wide valley
         rest = level.shape[-1] % 4
-        coarse = sum(level[:, rest + i :: 4] for i in range(4)) / 4
+        coarse = np.mean([level[:, rest + i :: 4] for i in range(4)], 0)
         valleys = np.minimum(valleys, 4 * _below_valleys(coarse, scatter, ceiling[:, rest::4]))
     limits = np.minimum(_start_of_fall(level, lowest, middles), valleys) * _BLOCK / n
     for i in np.flatnonzero(_loss(lowest, middles, _USUAL).max(-1) > _EDGE):

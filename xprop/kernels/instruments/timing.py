@@ -39,7 +39,7 @@ class Timing(NamedTuple):
 class _Blocks(NamedTuple):
     """The tide in each block of time that has data, over the tide of the whole record."""
 
-    index: IntArray
+    held: IntArray
     change: ComplexArray
     weight: FloatArray
     beats: ComplexArray  # [line, block]: the change that an error in a lesser line would make
@@ -65,7 +65,7 @@ def simplest_fault(delay: FloatArray) -> list[tuple[int, float]]:
     """
     if (held := np.flatnonzero(np.isfinite(delay))).size < _WEEKS_TO_NAME:
         return []
-    late, shapes = delay[held] - delay[held].mean(), _faults(held * 1.0)
+    late, shapes = delay[held] - delay[held].mean(), _faults(held.astype(float))
     shapes -= shapes.mean(1, keepdims=True)
     gram, along = shapes @ shapes.T, shapes @ late
     own, (i, j) = gram.diagonal(), np.add(np.triu_indices(held.size - 1, 2), 1)
@@ -98,7 +98,7 @@ def tide_timing(
     edges = week_edges(z.size, per_day, parts)
     if (blocks := _demodulate(z, known, per_day, stride, edges)) is None:
         return None
-    held, starts = np.unique(blocks.index // parts, return_index=True)
+    held, starts = np.unique(blocks.held // parts, return_index=True)
     weekly = np.add.reduceat(blocks.change * blocks.weight, starts)
     weekly = np.log(weekly / np.add.reduceat(blocks.weight, starts))
     gain, phase = weekly.real, np.unwrap(weekly.imag)
@@ -107,7 +107,7 @@ def tide_timing(
     delay = np.full((edges.size - 1) // parts, np.nan)
     delay[held] = (phase.mean() - phase) / blocks.rate
 
-    around = (gain + 1j * phase).repeat(np.diff(starts, append=blocks.index.size))
+    around = (gain + 1j * phase).repeat(np.diff(starts, append=blocks.held.size))
     changes = around + blocks.change / np.exp(around) - 1  # the logarithm, which noise cannot wrap
     years = np.ptp(held) * _WEEK / 365
     factor = _bayes_factor(changes, blocks.beats, _NODAL * min(years, 5))
