@@ -34,7 +34,12 @@ def spectrum(z, **options):
 
 def checks(result, **values):
     """What `check_instruments` would give for these depths."""
-    sound = {"frequency_limit": 12.0, "noise_frequency": np.nan, "status": 0}
+    sound = {
+        "lowest_frequency": 0.0,
+        "frequency_limit": 12.0,
+        "noise_frequency": np.nan,
+        "status": 0,
+    }
     found = {name: result.depth * 0 + np.array(x) for name, x in (sound | values).items()}
     return xr.Dataset(found)
 
@@ -160,7 +165,7 @@ def test_the_checks_of_the_instruments_become_doubts():
     assert doubts() == doubts(status=[0, 0, Status.DOUBTFUL_CLOCK]) == [""]
     assert doubts(status=[Status.DOUBTFUL_CLOCK, 0, 0]) == ["clock"]
     assert doubts(noise_frequency=1.0) == ["noise"]
-    assert doubts(frequency_limit=1.5) == []
+    assert doubts(frequency_limit=1.5) == doubts(lowest_frequency=2.5) == []
 
 
 def test_a_slight_anisotropy_could_be_the_compass():

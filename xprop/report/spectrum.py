@@ -106,12 +106,12 @@ class Spectrum:
 
     @cached_property
     def held(self) -> BoolArray:
-        """The ``[record, band]`` that have an ellipse, and lie below an instrument's stop band."""
+        """The ``[record, band]`` that have an ellipse, and that no filter has emptied."""
         values = self.result.values
-        passed = values("frequency_high", "band") > self._check("frequency_limit") * (1 + 1e-9)
-        return (
-            np.isfinite(values("major", "band")) & (values("n_independent", "band") > 0) & ~passed
-        )
+        above = values("frequency_high", "band") > self._check("frequency_limit") * (1 + 1e-9)
+        stopped = above | (values("frequency_low", "band") < self._check("lowest_frequency"))
+        known = np.isfinite(values("major", "band")) & (values("n_independent", "band") > 0)
+        return known & ~stopped
 
     @cached_property
     def slow_flow(self) -> dict[str, Any] | None:
@@ -209,19 +209,16 @@ class Spectrum:
     @np.errstate(divide="ignore", invalid="ignore")
     def _ellipse(self, sums: ellipses.Sums, margin: float | None = None) -> dict[str, Any]:
         """The ellipse and its limits. One that was selected has a `selection_margin`."""
-        moments, usual = ellipses.Moments.of(sums), -scipy.special.ndtri(self.alpha / 2)
-        margin = margin or usual
-        limits = ellipses.uncertainty(
-            moments, np.array([self.alpha, 2 * scipy.special.ndtr(-margin)])
+        moments = ellipses.Moments.of(sums)
+        limits = ellipses.uncertainty(moments, np.array([self.alpha]))
+        found = {name: x.item() for name, x in (ellipses.shape(moments) | limits).items()}
+        wider = margin / -scipy.special.ndtri(self.alpha / 2) if margin else 1
+        middle, lower = np.arctanh(
+            np.minimum([found["anisotropy"], found["anisotropy_lower"]], 1 - 1e-15)
         )
-        return {
-            **{name: float(x) for name, x in ellipses.shape(moments).items()},
-            "bearing_error": min(
-                limits["orientation_error"][0] * (margin / usual) ** _WIDENING, 90
-            ),
-            "anisotropy_lower": limits["anisotropy_lower"][1],
-            "anisotropy_upper": limits["anisotropy_upper"][0],
-            "p_value": float(limits["p_value"]),
+        return found | {
+            "bearing_error": min(found["orientation_error"] * wider**_WIDENING, 90),
+            "anisotropy_lower": max(np.tanh(middle - wider * (middle - lower)), 0),
         }
 
     def _describe(self, box: Box, margin: float | None = None) -> dict[str, Any]:

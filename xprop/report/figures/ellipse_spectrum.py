@@ -33,6 +33,8 @@ def of_result(canvas: Canvas) -> None:
     result = canvas.result
     moorings, total = moorings_of(result, most=_MOST_MOORINGS)
     draw(canvas, *(one for _, one in moorings))
+    last = canvas.axes[-1]
+    last.set_xlabel(f"{last.get_xlabel()}\nbearings are clockwise from {text(north(result))}")
     if total > 1:
         names = [text(", ".join(map(text, where.values())), 20) for where, _ in moorings]
         size, dims = result.size // total, ", ".join(map(text, moorings[0][0]))
@@ -69,8 +71,6 @@ def draw(canvas: Canvas, *spectra: Spectrum) -> None:
     if not any(one.boxes for one in spectra):
         tested = any(np.isfinite(one.p_value) for one in spectra)
         blank(panels[0], "no direction found" if tested else "not tested")
-    last = canvas.axes[-1]
-    last.set_xlabel(f"{last.get_xlabel()}\nbearings are clockwise from {text(north(result))}")
 
 
 def _directions(spectrum: Spectrum) -> tuple[FloatArray, FloatArray]:
