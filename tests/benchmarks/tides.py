@@ -16,7 +16,7 @@ import oceans as o
 import whole_tide
 
 BANDS = [(1.4, 2.8), (1.75, 2.25)]  # cycles per day, across the semidiurnal lines
-STRENGTH = 5
+STRENGTH = 2
 
 
 def share_with_band(z, tides, within=(0, 12)):
@@ -41,7 +41,7 @@ def row(days, count, depths):
     rates = [share_with_band(proper + tide, "auto"), share_with_band(proper, None)]
     # Strong enough to be found in nearly every record, if there is no tide.
     for band in BANDS:
-        anisotropy = min(0.95, STRENGTH / (days * np.ptp(band) * depths**0.5) ** 0.5)
+        anisotropy = min(0.95, STRENGTH / (days * np.ptp(band) * depths**0.5) ** 0.25)
         z = flows(band=band, anisotropy=anisotropy)
         rates += [share_with_band(z + tide, "auto", band), share_with_band(z, None, band)]
     return f"| {days} | " + " | ".join(f"{x:.1%}" for x in rates) + " |"
