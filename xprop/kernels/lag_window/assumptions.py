@@ -107,7 +107,7 @@ def share_spikes(x: FloatArray, y: FloatArray, reach: int) -> bool:
     return bool(np.any((theirs > error) & (theirs > 0.1 * whole)))
 
 
-def stop_band(x: FloatArray, y: FloatArray, max_lag: int) -> BoolArray:
+def unwhitened(x: FloatArray, y: FloatArray, max_lag: int) -> BoolArray:
     """Where prewhitening could not lift a spectrum clear of leakage (step 2 of section 3.9)."""
     spectra = windowed_spectra(x, y, lag_weights("parzen", max_lag, x.size))
     return np.any([power[-1] < 0.02 * power[-1].mean() for power in spectra[:2]], axis=0)

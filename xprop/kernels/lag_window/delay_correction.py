@@ -13,8 +13,8 @@ from xprop.kernels import BoolArray, FloatArray, IntArray
 from xprop.kernels.lag_window.assumptions import (
     allowing_for_storms,
     searched_lags,
-    stop_band,
     strongest_lags,
+    unwhitened,
 )
 from xprop.kernels.lag_window.preflatten import FLATTENINGS, preflattened
 from xprop.kernels.lag_window.stepwise import (
@@ -61,7 +61,7 @@ class Search(NamedTuple):
     spectra: Spectra  # with the window centred on lag 0
     p_value: float  # of the strongest correlation among the lags searched
     distant_lag: bool  # whether a stronger one lies beyond them
-    stop_band: BoolArray  # [frequency]: where a series has no power of its own
+    unwhitened: BoolArray  # [frequency]: where prewhitening left a series only leakage
 
 
 def adaptive_estimate(
@@ -72,7 +72,7 @@ def adaptive_estimate(
     reach = searched_lags(x, y, max_lag)
     (lag, p_value), (far_lag, far_p_value) = strongest_lags(x, y, (reach, x.size // 2))
     distant = abs(far_lag) > reach and far_p_value < DISTANT_LAG_LEVEL
-    search = Search(plain, p_value, distant, stop_band(x, y, max_lag))
+    search = Search(plain, p_value, distant, unwhitened(x, y, max_lag))
     if p_value >= FIRST_LAG_LEVEL:
         return Estimate(plain, "cross_regression" if method == "auto" else method), search
     if method == "shift":

@@ -215,7 +215,7 @@ def _windowed(
     else:
         (spectra, method), search = adaptive_estimate(x, y, smoothing.method, weights, max_lag)
         spectra = restored(spectra)
-        empty = (search.stop_band & (lines.xx[0] * lines.yy[0] == 0))[bins]
+        empty = (search.unwhitened & (lines.xx[0] * lines.yy[0] == 0))[bins]
         findings = Status.DISTANT_LAG * search.distant_lag | Status.STOP_BAND * bool(empty.any())
         tested = bins[~empty], tides[~empty]
         # An estimate at chosen lags is evidence only as far as the choice was beyond chance.

@@ -110,7 +110,13 @@ def noise_floor(z: ComplexArray, used: BoolArray) -> FloatArray:
     # From 0.15 cycles per sample on, a sampled random walk still falls by a factor of 4.6.
     flat = np.abs(level[:, abs(frequency - 0.15) < 0.05].mean(-1)) < np.log(3.6)
     lowest = frequency[(level < np.log(3)).argmax(-1)]
-    return np.where(flat & (level.max(-1) > np.log(10)), lowest, np.inf)
+    red = level.max(-1) > np.log(10)
+    floor = np.where(flat & red, lowest, np.inf)
+    # In fast sampling the floor may start below all these frequencies: look at means of 8 samples.
+    if (again := flat & ~red).any() and (count := times.size // 8) >= 8 * _SEGMENT:
+        means = z[again].take(times[: 8 * count].reshape(count, 8), -1).mean(-1)
+        floor[again] = noise_floor(means, np.ones(count, bool)) / 8
+    return floor
 
 
 def is_rank_deficient(z: ComplexArray) -> BoolArray:

@@ -6,10 +6,11 @@ A last axis ``sense`` holds the anticlockwise part, at +f, and then the clockwis
 
 from collections.abc import Iterator
 from math import isqrt
+from typing import Any
 
 import numpy as np
 import scipy
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from xprop.kernels import BoolArray, ComplexArray, FloatArray, IntArray
 from xprop.kernels.multitaper.eigencoefficients import Detrend
@@ -188,8 +189,8 @@ def noise_under(
 
 def _gram(basis: FloatArray, weight: FloatArray | BoolArray) -> FloatArray:
     """The products ``[..., row, row]`` of ``basis[row, time]`` under each ``weight[..., time]``."""
-    rows, size = weight.reshape(-1, weight.shape[-1]), len(basis)
-    anyone = rows.any(0)
+    rows: NDArray[Any] = weight.reshape(-1, weight.shape[-1])
+    anyone, size = np.logical_or.reduce(rows), len(basis)
     whole = basis if anyone.all() else basis * anyone
     if weight.dtype == bool:  # the series differ only in a few short gaps
         some = anyone & ~rows.all(0)
@@ -211,7 +212,7 @@ def _solve(gram: FloatArray, products: FloatArray) -> FloatArray:
     # Lines that the record cannot tell apart leave the matrix singular to rounding.
     diagonal = np.einsum("...ii->...i", gram)
     diagonal += 1e-14 * diagonal.max(-1, keepdims=True)
-    return np.linalg.solve(gram, products)
+    return np.asarray(np.linalg.solve(gram, products), float)
 
 
 def _phase_factors(

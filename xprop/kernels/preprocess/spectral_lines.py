@@ -107,7 +107,7 @@ def _fit(x: Values, basis: FloatArray, slope: float) -> Values:
 def _peaks(white: Values, slopes: list[float]) -> tuple[FloatArray, BoolArray]:
     """The frequencies of the lines in ``white`` series, strongest first; and which are shared."""
     size = scipy.fft.next_fast_len(white.shape[-1], real=True)
-    tapered = np.where(np.isnan(white), 0, white) * fade(np.isfinite(white).any(0)) ** 2
+    tapered = np.where(np.isnan(white), 0, white) * fade(np.isfinite(white).sum(0) > 0) ** 2
     if np.iscomplexobj(white):  # the two senses of rotation make the pair
         spectrum = scipy.fft.fft(tapered[0], size)[np.outer([1, -1], np.arange(size // 2 + 1))]
     else:

@@ -28,7 +28,7 @@ def reported_with(
 
     That is itself, or the nearest line within a cycle per record that comes earlier in ``rank``.
     """
-    first, some = np.full(removed.shape, -1), rank[removed.any(0)[rank]]
+    first, some = np.full(removed.shape, -1), rank[removed[:, rank].any(0)]
     seen = alias(lines[some])
     distance = np.abs(seen[:, None] - seen) * used[span(used)].size
     distance[(distance >= 1) & (np.abs(overlaps(used, seen)) < _ALIKE * used.sum())] = np.inf

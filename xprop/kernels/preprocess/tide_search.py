@@ -37,6 +37,9 @@ _FALSE_DETECTION = 0.05  # the chance of finding any line in a record that has n
 _LEADING = 6  # lines taken out at first, so that the tide shapes neither the filter nor the filling
 _NEGLIGIBLE = 1e-8  # of M2's energy. To drop a line that adds less keeps the fit well conditioned
 _DISTINCT = 0.1  # of a line's energy: with this much outside the earlier ones, it is tested alone
+# Standard deviations above the noise that the lines of a species must average. In simulations, half
+# of this cost a true band much of its power, and twice this began to leave tide behind.
+_PRICE = 2
 _MARGIN = 25  # a line too weak for the F-test is allowed five times its usual size
 _COMMON_SPECIES = (1, 2, 3, 4, 6)  # these are followed even if none of their lines stands out
 _STEEP = 0.9  # the correlation of neighbours above which a series is differenced again
@@ -172,10 +175,10 @@ def _energies(
     parts = projector.products().reshape(-1, len(basis)) @ basis.T
     residual = projector.residual((parts @ basis.conj()).reshape(*white.shape[:2], -1))
     residual[..., ~known] = 0
-    noise, freedom = noise_under(residual, known, both_senses(own), basis.any(1)[None])
+    noise, freedom = noise_under(residual, known, both_senses(own), basis.diagonal()[None] != 0)
 
     where, which = np.nonzero(candidates.lines[:, None] == leading)
-    columns = (2 + 2 * where[:, None] + [0, 1]).ravel()
+    columns = np.ravel(2 + 2 * where[:, None] + np.arange(2)).astype(np.intp)
     tide = tide.reshape(len(parts), -1, 2)[:, which].reshape(len(parts), -1)
     parts += tide @ (basis @ candidates.gram[:, columns]).T
     energy = (parts.real**2 + parts.imag**2).reshape(noise.shape)
@@ -194,9 +197,9 @@ def _chosen(
     tests = np.where(main, (main & distinct).sum(), (~main & distinct).sum()) * 4 * n_channels
     found = distinct & (p_value * tests < _FALSE_DETECTION)
 
-    # Akaike's rule for one channel. A mean over several scatters less, and may be held to less.
+    # Noise gives each sense a mean of 1, which scatters less the more channels it is taken over.
     mean, scatter = energy.mean(1).sum(-1), n_channels**-0.5
-    gain = np.where(found, 0, mean - 2 * (1 + scatter))
+    gain = np.where(found, 0, mean - 2 * (1 + _PRICE * scatter))
     species = _species(lines)[candidates.lines]
     tidal = found[:, species > 0].any(1)
     for kind in np.unique(species[found.any(0) | np.isin(species, _COMMON_SPECIES)]):
@@ -206,7 +209,7 @@ def _chosen(
         likely = _MARGIN * strength * candidates.expected[own] > candidates.expected[own[0]]
         total = np.where(likely, gain[:, own].cumsum(1), -np.inf)
         # A species with no clear line must pay more, which chance does about once in a hundred.
-        threshold = np.where(present, 0, np.where(tidal & (kind in _COMMON_SPECIES), 3, np.inf))
+        threshold = np.where(present, 0, np.where(tidal & (kind in _COMMON_SPECIES), 1, np.inf))
         follow = (total.max(1) > threshold * scatter) & (kind > 0)
         found[:, own] |= follow[:, None] & (np.arange(own.size) <= total.argmax(1)[:, None])
     return found
