@@ -115,7 +115,10 @@ _ARGUMENTS = {
     ),
     "K": click.option("-K", "--K", "K", type=int, help="The number of tapers."),
     "bands": click.option(
-        "--bands", type=_bands, metavar="NAME=LOW:HIGH,...", help="In place of the usual bands."
+        "--bands",
+        type=_bands,
+        metavar="spectrum|NAME=LOW:HIGH,...",
+        help="In place of the usual bands: narrow ones at all frequencies, or your own.",
     ),
     "reference": click.option(
         "--reference",

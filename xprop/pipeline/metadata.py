@@ -75,7 +75,7 @@ def finalise_result(
     shared = {name: getattr(options, name) for name in _options_taken(analysis)}
     arguments, kind = {**shared, **(own or {}), **found}, analysis.__name__
     if "status" in draft.variables:
-        between = analysed_range(draft.coords, options.units(first).per_sample)
+        between = analysed_range(draft.coords | draft.variables, options.units(first).per_sample)
         draft.variables["status"] = screened_status(draft.variables, *inputs, between=between)
     notes = (*notes_or_refusal(draft.variables, inputs, kind, options), *notes)
 
