@@ -36,6 +36,8 @@ def connect(
     with (
         # `map_files` does the retrying, and more cheaply than by crashing four workers in turn.
         dask.config.set({"distributed.scheduler.allowed-failures": 0}),
+        # No dashboard shows the profile, which grows by some 15 MiB a minute in each worker.
+        dask.config.set({"distributed.worker.profile.enabled": False}),
         distributed.LocalCluster(
             n_workers=min(jobs or dask.system.CPU_COUNT, most),
             threads_per_worker=1,
