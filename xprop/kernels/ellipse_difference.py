@@ -116,9 +116,12 @@ def differences(
 
     turn = np.angle(own[0].relation[..., :1] * own[1].relation[..., :1].conj(), deg=True) / 2
     sine = margin(across)
-    half = np.degrees(np.arcsin(sine)) / 2
-    errors = np.maximum(*(uncertainty(x, alpha)["orientation_error"] for x in own))
-    unknown = np.maximum(sine, errors / 90) >= 1
+    shown = [uncertainty(x, alpha) for x in own]
+    # A direction that only just shows owes much to chance, and is less sure than it looks. So the
+    # limits open out as its p-value nears alpha. The square was found by simulation.
+    nearness = np.log(alpha) / np.log(np.maximum(*(x["p_value"][..., None] for x in shown)))
+    half = np.degrees(np.arcsin(sine)) / 2 / (1 - nearness**2)
+    unknown = (sine >= 1) | (np.fmax.reduce([half, *(x["orientation_error"] for x in shown)]) >= 90)
     change, width = anisotropy[1] - anisotropy[0], margin(along)
     low, high = np.sort([change, debiased[1] - debiased[0]], 0)
     ratio = own[1].power[..., :1] / own[0].power[..., :1]

@@ -51,6 +51,17 @@ def test_a_circle_has_no_bearing_to_differ_in():
     assert (found.q_value < 0.001).all()
 
 
+def test_a_bearing_that_barely_shows_has_limits_that_hold():
+    first, second = o.white(np.random.default_rng(0), 2, 2000, 100, 1)
+    band = {"a": (2, 2 + 25 * 24 / 100)}
+    found = o.quietly(compare, flow(first, 0.8, 30), flow(second, 0.2, 10), bands=band)
+    lower, upper = found.bearing_difference_lower.values, found.bearing_difference_upper.values
+    given = upper - lower < 180
+    covered = ((20 - lower) % 180 <= upper - lower)[given]
+    assert given.sum() > 150
+    assert covered.mean() > 0.95 - 3 * o.binomial_error(0.05, given.sum())
+
+
 @pytest.mark.parametrize(
     ("correlation", "first", "second"),
     [

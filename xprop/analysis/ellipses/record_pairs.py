@@ -54,7 +54,7 @@ def check_alike(first: Records, second: Records) -> list[str]:
     if first.series.physical != second.series.physical:
         raise InputError(
             f"The times of {NAMES['other' if first.series.physical else 'data']} have no unit, so "
-            f"the two have no frequency in common. Give it dates, or a unit of time."
+            f"the two have no frequency in common. Give its step, as in {option(dt='1h')}."
         )
     doubts = []
     if east != "east":
