@@ -15,6 +15,8 @@ from xprop.ingest.currents import read_currents
     [
         ("WSPD", "WDIR", {}, True, True),
         ("s", "WD", {}, True, True),
+        ("TWS", "TWD", {}, True, True),
+        ("s", "Windrichtung", {}, True, True),
         ("WindSpeed", "dir", {}, True, True),
         ("s", "d", {"long_name": "Wind direction"}, True, True),
         ("s", "d", {"standard_name": "wind_from_direction"}, True, False),

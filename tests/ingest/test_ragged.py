@@ -113,3 +113,16 @@ def test_a_series_may_have_no_rows():
     series = read_currents(ds)
     assert_reads(series, with_gaps((slice(None), 1)))
     np.testing.assert_array_equal(series.values.lat, [10, np.nan, 30])
+
+
+@pytest.mark.parametrize("shifts", [(0, 60, 120), (120, 60, 0), (0, 10, 5)])
+@pytest.mark.parametrize("order", [[0, 2, 1], [1, 0, 2], [1, 2, 0], [2, 0, 1], [2, 1, 0]])
+def test_reordered_counts_are_refused_whenever_the_series_begin(shifts, order):
+    with pytest.raises(InputError, match="select afterwards"):
+        read_currents(ragged((48, 30, 40), shifts).isel(station=order))
+
+
+def test_series_may_follow_each_other_at_once_and_have_gaps():
+    ds = ragged((48, 30, 40), (0, 48, 78)).drop_isel(obs=[60, 61])
+    ds.row_size[1] = 28
+    assert read_currents(ds).values.count("time").values.tolist() == [48, 28, 40]

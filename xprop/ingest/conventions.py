@@ -165,8 +165,8 @@ OTHER_METHODS = _either(
 )
 # A word of a name or description that means wind, unless one of the second kind stands beside it.
 WIND_WORDS = _either(
-    "[uv]?wi?nds?[uv]?(10m?)?|wi?nd(dir|direction|spd|speed)",
-    r"w(d|dir|dirn|drn|s|sp|spd|speed)\d*|gdr|gst|gust",  # NDBC, Copernicus in situ, loggers
+    r"[uv]?wi?nds?[uv]?(10m?)?|wi?nd(dir|spd|speed|richt)\w*",
+    r"w(d|dir|dirn|drn|s|sp|spd|speed)\d*|gdr|gst|gust|tw[ds]",  # NDBC, Copernicus, ships
 )
 WATER_WORDS = _either("(sea)?water|currents?|driven|drift|ekman")
 # Names that mean wind where the other is there too: NDBC's older continuous winds.

@@ -20,7 +20,7 @@ from xprop.ingest.time.grid import Grid, fit_grid, impose_interval
 from xprop.ingest.time.recognise import may_be_time
 from xprop.ingest.time.resample import average, interval_grid, resample_seconds
 from xprop.ingest.time.timestamps import Timestamps
-from xprop.ingest.time.zones import Zone, clock_changes, find_zone, to_utc
+from xprop.ingest.time.zones import FROM_ZONE, Zone, clock_changes, find_zone, to_utc
 from xprop.ingest.units import interval_seconds
 from xprop.ingest.unpack import unpack_values
 from xprop.wording import option
@@ -141,6 +141,9 @@ def interpret(
     if dt is not None and mean_over is not None:  # dt says that the rows are evenly spaced
         reading = _averaged(reading, mean_over)
     values = reading.series.values
+    if zone is not None:
+        time = values[reading.series.dim].assign_attrs({FROM_ZONE: str(zone)})
+        values = values.assign_coords({time.name: time.variable})
     if declination is not None:
         values = turn_to_true_north(values, reading.series.dim, declination)
     values.name = data.name if isinstance(data, xr.DataArray) else "velocity"

@@ -13,6 +13,7 @@ from xprop.ingest.time.timestamps import Timestamps
 
 _LINK = "instance_dimension"
 _SPARSEST = 0.25  # the least share of a common time axis that its series must fill
+_JITTER = 0.2  # of a step: each of two stamps may be a tenth off
 _SELECT_LATER = (
     "Selecting or sorting its series does not move their rows. Read the whole array with "
     "xprop.currents, and select afterwards."
@@ -88,14 +89,13 @@ def _row_index(ds: xr.Dataset, name: Hashable, dim: str) -> np.ndarray:
     if times and total > 2:
         steps = np.diff(Timestamps(times[0].values[:total]).elapsed())
         usual, between = pd.Series(steps).median(), np.diff(codes[:total]) != 0
-        if (
-            usual
-            and (steps[~between] * usual < 0).any()
-            and np.isclose(steps[between], usual).any()
-        ):
+        even = np.isclose(steps, usual, _JITTER, 0)
+        runs = np.diff(np.flatnonzero(np.r_[True, ~even, True]))
+        reordered = sorted(runs) == sorted(lengths[lengths > 0])
+        if usual and even[between].any() and (reordered or (steps[~between] * usual < 0).any()):
             raise InputError(
                 f"The counts of a ragged array must end where its series do, but by {name!r} time "
-                f"turns back within one series and runs on into the next. {_SELECT_LATER}"
+                f"jumps within one series and runs on into the next. {_SELECT_LATER}"
             )
     return codes
 

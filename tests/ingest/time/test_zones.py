@@ -105,3 +105,11 @@ def test_an_offset_in_the_epoch_is_not_applied_twice(offset, refused):
     ds = xr.Dataset({"z": ("time", [1, 1j, -1])}, {"time": hours})
     for data in ds, xr.decode_cf(ds):
         assert ("Leave timezone= out" in said(data, timezone="Asia/Tokyo")) == refused
+
+
+@pytest.mark.parametrize("zone", ["+09:00", "Asia/Tokyo"])
+@pytest.mark.parametrize("resample", [None, "2h"])
+def test_times_are_not_converted_twice(zone, resample):
+    once = currents(record(SPRING)[0], timezone=zone, resample=resample)
+    for passed in once, currents(once[5:]), xr.decode_cf(once.to_dataset()):
+        assert "in UTC already" in said(passed, timezone=zone)

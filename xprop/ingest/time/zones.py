@@ -16,6 +16,7 @@ from xprop.wording import counted, option
 
 Zone: TypeAlias = str | datetime.tzinfo | None
 
+FROM_ZONE = "converted_from_zone"  # marks times in UTC, so that they are not shifted twice
 # One zone for each of the common rules by which clocks change. All do so on a weekend night.
 _RULES = ("Europe/London", "Europe/Paris", "Europe/Athens", "America/New_York", "America/Santiago",
           "America/Sao_Paulo", "Australia/Sydney", "Pacific/Auckland")  # fmt: skip
@@ -50,10 +51,13 @@ def to_utc(
 
     `series` numbers each row's series, and `source` is the variable that the stamps came from.
     """
-    units = (
-        str(source.attrs.get("units", source.encoding.get("units"))) if source is not None else ""
-    )
-    stated = (clock and clock.zone) or _EPOCH_OFFSET.search(units)
+    attrs = {} if source is None else source.encoding | source.attrs
+    stated = (clock and clock.zone) or _EPOCH_OFFSET.search(str(attrs.get("units")))
+    if FROM_ZONE in attrs:
+        raise InputError(
+            f"The times are in UTC already: they were converted from {attrs[FROM_ZONE]}. Leave "
+            f"{option('timezone')} out."
+        )
     if clock is None or clock.stamps.dtype.kind != "M" or stated:
         cause = "state their own zone" if stated else "are no such dates"
         raise InputError(
