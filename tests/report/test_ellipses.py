@@ -84,3 +84,9 @@ def test_windows_that_disagree_keep_their_own_bearings():
     result = oceans.label(z).propriety.windows(600, 600).propriety.ellipses(bands=WIDE)
     printed = np.array(re.findall(r"(\d{3}) ±", result.propriety.summary()), float)
     assert turn(printed, [30] * 4 + [110] * 4).max() < 4
+
+
+def test_a_mean_flow_is_given_unless_it_was_removed():
+    z = oceans.label(0.01 * NOISE[0] - 0.2)
+    assert "Mean flow: 20 cm/s toward 270°" in z.propriety.ellipses().propriety.summary()
+    assert "Mean flow" not in (z - z.mean("time")).propriety.ellipses().propriety.summary()

@@ -23,7 +23,7 @@ def ellipse(cpd, major, minor, degrees):
 
 def test_pure_ellipses_have_their_closed_forms():
     z = oceans.label(0.3 + ellipse(1.9323, 0.5, 0.2, 30) + ellipse(1.0027, 0.1, -0.06, 125))
-    result = z.propriety.ellipses().squeeze("depth")
+    result = oceans.quietly(xprop.variance_ellipses, z).squeeze("depth")  # tones have a stop band
     for band, a, b, degrees in [("semidiurnal", 0.5, 0.2, 30), ("diurnal", 0.1, -0.06, 125)]:
         expected = {
             "major": a / np.sqrt(2),
@@ -128,7 +128,7 @@ def test_the_near_inertial_band_follows_each_latitude(no_compute):
     latitude = xr.DataArray([0, -20, 45, 60], dims="site")
     z = oceans.label(ellipse(1.418, 1, -1, 0) + 1e-3 * ellipse(5, 1, 0, 0))
     z = z.expand_dims(site=4).assign_coords(lat=latitude)
-    result = z.propriety.ellipses()
+    result = oceans.quietly(xprop.variance_ellipses, z)
     inertial = result.sel(band="near-inertial").squeeze("depth")
     np.testing.assert_allclose(inertial.frequency_low, [np.nan, 0.549, 1.2, 1.389], atol=1e-3)
     np.testing.assert_allclose(inertial.frequency_high, [np.nan, 0.8, 1.702, 1.8], atol=1e-3)

@@ -27,6 +27,7 @@ from xprop.wording import counted, either, listed
 
 _MOST_ROWS, _MOST_MOORINGS, _MOST_CHANGES = 48, 24, 3
 _NEARLY = 20  # degrees from the reference, or from its normal, that count as along or across it
+_NO_MEAN = 1e-6  # of the rms speed: the rounding left in modes, or where the mean was removed
 SELECTED = (
     "These bands were selected because a test found them improper, on the same record. So their "
     "p-values are too small, and their anisotropy tends to be too high."
@@ -106,7 +107,8 @@ def row_table(spectrum: Spectrum, rows: Iterable[int] | None = None) -> dict[str
 
     def steadiness(p_value: float) -> str:
         if p_value < alpha:
-            return f"changes (p {probability(p_value, alpha)})"
+            size = probability(p_value, alpha)
+            return f"changes (p {size})" if size.startswith("<") else f"changes (p = {size})"
         return "not tested" if np.isnan(p_value) else "no change found"
 
     return {
@@ -154,7 +156,8 @@ def mean_flow(result: Result) -> str:
     if "mean_speed" not in result.ds or max(others, default=1) > 1:
         return ""
     speed, toward = result.values("mean_speed"), result.values("mean_bearing")
-    if not (held := result.top_down[np.isfinite(speed[result.top_down])]).size:
+    rms = np.fmax.reduce(result.values("major", "band"), 1)
+    if not (held := result.top_down[(speed > _NO_MEAN * rms)[result.top_down]]).size:
         return ""
     scale, unit = speed_unit(result)
     clear = result.values("p_value_mean") < MEAN_LEVEL
