@@ -109,6 +109,7 @@ SENTENCES = ["The value failed a loose check", "The step is large"]
         ),
         ({"bit_1_assessment": "Indeterminate", "bit_2_assessment": "Bad"}, {}),
         ({}, {"qc_bit_1_assessment": "Indeterminate", "qc_bit_2_assessment": "Bad"}),
+        ({f"flag_{i}_assessment": "Bad" if i > 1 else "Indeterminate" for i in range(4)}, {}),
     ],
 )
 def test_assessments_say_which_bits_are_bad(own, of_file):

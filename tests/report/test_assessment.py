@@ -116,3 +116,20 @@ def test_a_circular_tide_has_no_bearing():
     (one,) = moorings(assess(flow(3, 1) + 0.3 * np.exp(-1j * M2)), "band", None)
     assert "30 × 30 cm/s, with no clear direction" in one.tides()
     assert np.isnan(one.largest_tide()[1])
+
+
+@pytest.mark.parametrize("report", [xprop.summary, xprop.plot, xprop.principal_axes])
+def test_a_selection_of_no_depth_is_refused(assessment, report):
+    with pytest.raises(xprop.InputError, match="empty along 'depth'"):
+        report(assessment.sel(depth=slice(20, 10)))
+
+
+def test_modes_are_not_called_depths_nor_windows_moorings():
+    z = o.label(flow(1, 3)[:400])
+    text = words(o.quietly(xprop.assess, xprop.leading_modes(z, 2)))
+    assert "in 2 modes" in text
+    assert "at the depth where each mode is strongest" in text
+    text = words(o.quietly(xprop.assess, xprop.windows(z, 200)))
+    assert "3 windows" in text
+    assert "no evidence of a change" in text
+    assert "mooring" not in text

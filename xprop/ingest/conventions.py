@@ -323,7 +323,7 @@ OTHER_QUANTITIES = _either(
 )
 
 # ARM's verdict on one bit, counted from 1: an attribute of the flag, or with `qc_` of the file.
-BIT_ASSESSMENT = _either(r"(?:qc_)?bit_(\d+)_assessment")
+ASSESSMENT = _either(r"(?:qc_)?(bit|flag)_(\d+)_assessment")
 
 # Searched for among the words of a flag's meaning. A meaning that is in neither list is reported.
 BAD_MEANINGS = _either(

@@ -189,11 +189,12 @@ def _assessments(ds: xr.Dataset, variable: xr.Variable) -> tuple[Meaning, ...]:
         legend = {**attrs, "flag_meanings": attrs["flag_assessments"]}
         return _meanings(xr.Variable((), 0, legend), None)
     for holder in (attrs, ds.attrs) if "flag_meanings" not in attrs else ():
-        bits = {conventions.BIT_ASSESSMENT.fullmatch(str(key)): x for key, x in holder.items()}
-        if masks := {
-            1 << (int(bit[1]) - 1): x for bit, x in bits.items() if bit and 0 < int(bit[1]) < 64
-        }:
-            return tuple(Meaning(str(verdict), mask, mask) for mask, verdict in masks.items())
+        keys = ((conventions.ASSESSMENT.fullmatch(str(key)), x) for key, x in holder.items())
+        found = [(key[1].lower(), int(key[2]), str(x)) for key, x in keys if key]
+        bits = [(1 << (n - 1), x) for kind, n, x in found if kind == "bit" and 0 < n < 64]
+        values = [Meaning(x, n) for kind, n, x in found if kind == "flag"]
+        if bits or values:
+            return tuple([Meaning(x, mask, mask) for mask, x in bits] or values)
     return ()
 
 

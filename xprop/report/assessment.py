@@ -1,5 +1,7 @@
 """An assessment as text."""
 
+import re
+
 import xarray as xr
 
 from xprop.report import formatting
@@ -23,12 +25,18 @@ def describe(tree: xr.DataTree, criterion: Criterion, latitude: Latitude) -> str
 
 def tally(found: list[Mooring], tree: xr.DataTree) -> str:
     """The finding for several moorings, and which were left out."""
-    count, among = sum(one.improper for one in found), counted(len(found), "mooring")
+    noun = "window" if any(re.search(r"(^|, )window ", one.name) for one in found) else "mooring"
+    count, among = sum(one.improper for one in found), counted(len(found), noun)
     parts = [
         f"Improper at {count} of {among}." if count else f"No evidence of impropriety at {among}."
     ]
     if len(found) > 1:
-        parts.append("Each mooring stands alone: among several tests, some reject by chance.")
+        parts.append(f"Each {noun} stands alone: among several tests, some reject by chance.")
+    if noun == "window":
+        parts.append(
+            "Windows that overlap share their evidence. A finding in one and none in the next is "
+            "no evidence of a change: for that, assess the whole record."
+        )
     return " ".join([*parts, *map(label, str(tree.attrs.get("notes", "")).splitlines())])
 
 

@@ -17,6 +17,7 @@ from xprop.report.result import (
     read,
 )
 from xprop.report.text.assessment import moorings
+from xprop.wording import either
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -90,8 +91,11 @@ def plot(
 
         first, *others = moorings(result, criterion, latitude)
         if others:
-            name = first.name
-            raise InputError(f"plot draws one mooring. Select it, as in assessment[{name!r}].")
+            way = either(
+                f"Select it, as in assessment[{first.name!r}].",
+                "Leave --plot out: the page of -o OUT.html has a figure for each.",
+            )
+            raise InputError(f"A figure shows one mooring. {way}")
         return overview(first, title)
     found = nodes(result) if isinstance(result, xr.DataTree) else {"": result}
     if len(found) > 1 and frequency is not None:

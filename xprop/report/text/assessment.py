@@ -13,7 +13,7 @@ from xprop.ingest.coordinates import depth_labels, position_names
 from xprop.report import formatting
 from xprop.report.find_bands import find_bands
 from xprop.report.formatting import bearing, label, number, percent, periods, probability, span
-from xprop.report.result import Criterion, Latitude, Result, read
+from xprop.report.result import Criterion, Latitude, Result, check_filled, read
 from xprop.report.spectrum import COLUMNS, Spectrum
 from xprop.report.text import band_notes, caveats, ellipses, propriety, tides
 from xprop.report.text.instruments import clock_doubts
@@ -38,6 +38,7 @@ def moorings(tree: xr.DataTree, criterion: Criterion, latitude: Latitude) -> lis
             results = {x: read(y.to_dataset(), criterion, own) for x, y in node.children.items()}
             name = "" if node is tree else label(node.relative_to(tree))
             found.append(Mooring(name, node.attrs, results))
+            check_filled(found[-1].by_depth)
     if not found:
         raise InputError("The tree holds no assessment. Pass all of what .propriety.assess() gave.")
     return found
@@ -116,7 +117,10 @@ class Mooring:
         if "T" in start:
             text += f" from {start.partition('T')[0]}"
         held = result.top_down[result.values("n_samples")[result.top_down] > 0]
-        for dim in result.batch if held.size else ():
+        modes = "explained_variance" in result.ds.coords
+        if modes:
+            text += f" in {counted(held.size, 'mode')}"
+        for dim in result.batch if held.size and not modes else ():
             where = span(*(formatting.record_name(result, x) for x in held[[0, -1]]))
             labels = depth_labels(result.ds["status"], dim)
             if "dep" not in str(labels.name).lower() and labels.attrs.get("units", "1") != "1":
@@ -124,7 +128,8 @@ class Mooring:
             text += f" at {held.size} depths ({where})" if held.size > 1 else f" at {where}"
         if position := _position(result):
             text += f", {position}"
-        return f"{text}. Bearings are clockwise from {self.north()}."
+        there = ", at the depth where each mode is strongest" if modes else ""
+        return f"{text}. Bearings are clockwise from {self.north()}{there}."
 
     def mean_flow(self) -> str:
         """The mean flow, if it was kept."""
