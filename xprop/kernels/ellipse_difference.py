@@ -88,11 +88,12 @@ def common_bounds(first: FloatArray, second: FloatArray) -> FloatArray:
 
 @np.errstate(divide="ignore", invalid="ignore", over="ignore")
 def differences(
-    own: Sequence[Moments], common: Sequence[Sums], alpha: FloatArray
+    own: Sequence[Moments], common: Sequence[Sums], alpha: FloatArray, alike: bool
 ) -> dict[str, FloatArray]:
     """The second record's ellipses ``[...]`` against the first's, with limits ``[..., alpha]``.
 
-    Each record is given as its ``own`` moments, and as sums over the ``common`` blocks.
+    Each record is given as its ``own`` moments, and as sums over the ``common`` blocks. They are
+    ``alike`` if they have the same length and step.
     """
     pair = _paired(own, common)
     # A few strong events pull an estimate toward themselves, which hides their own scatter. They
@@ -125,7 +126,10 @@ def differences(
     change, width = anisotropy[1] - anisotropy[0], margin(along)
     low, high = np.sort([change, debiased[1] - debiased[0]], 0)
     ratio = own[1].power[..., :1] / own[0].power[..., :1]
-    factor = np.exp(margin([x.energy for x in pair.records]) * widening)  # storms pull it twice
+    scatter = margin([x.energy for x in pair.records]) * widening  # storms pull it twice
+    # Unlike records round a band's edges to different frequencies, so one may hold one more.
+    rounding = 0 if alike else 1 / np.minimum(*(x.independent for x in pair.records))
+    factor = np.exp(np.hypot(scatter, rounding))
     return {
         "bearing_difference": turn[..., 0],
         "bearing_difference_lower": np.where(unknown, -90, turn - half),

@@ -226,3 +226,15 @@ def test_a_model_that_was_interpolated_in_time_is_doubted():
         found = compare(z, model)
     assert not found.status_data.any()
     assert not compare(z, model, bands={"slow": (0.1, 0.8)}).status.any()
+
+
+def test_the_same_flow_at_two_steps_has_the_same_variance_in_a_narrow_band():
+    count, n = 400, 400
+    white = o.white(np.random.default_rng(0), count, n, 1)
+    slow = (abs(np.fft.fftfreq(n)) < 0.1)[:, None]  # so that every fourth value holds all of it
+    z = flow(np.fft.ifft(np.fft.fft(white, axis=1) * slow, axis=1))
+    bands = {f"{low:.2f}": (low, low + 0.4) for low in np.linspace(0.2, 0.5, 7)}
+    found = o.quietly(compare, z, z[:, ::4], bands=bands)
+    missed = ((found.variance_ratio_lower > 1) | (found.variance_ratio_upper < 1)).values
+    assert found.variance_ratio_lower.notnull().all()
+    assert missed.reshape(count, -1).mean(0).max() < 0.05 + 3 * o.binomial_error(0.05, count)

@@ -287,7 +287,8 @@ def _compare_block(
             spacing = np.array([np.median(np.diff(t)) for t in times])
             spans = np.array([np.ptp(t) for t in times]) + spacing
             held = record_pairs.comparable(edges[records[both]], spans, spacing)
-            for key, values in _differences(parts, rows, plans[0].alpha).items():
+            alike = np.allclose(*np.c_[spans, spacing], 1e-9)
+            for key, values in _differences(parts, rows, plans[0].alpha, alike).items():
                 values[~held] = np.nan
                 out[key][records[both]] = values
 
@@ -308,7 +309,7 @@ def _own_ellipses(part: Filtered, alpha: Sequence[float]) -> dict[str, FloatArra
 
 
 def _differences(
-    parts: Sequence[Filtered], rows: Sequence[IntArray], alpha: Sequence[float]
+    parts: Sequence[Filtered], rows: Sequence[IntArray], alpha: Sequence[float], alike: bool
 ) -> dict[str, FloatArray]:
     def take(sums: Sums, row: IntArray) -> Sums:
         power, relation, observations, independent, lines = sums
@@ -316,4 +317,4 @@ def _differences(
 
     own = [Moments.of(take(x.own, row)) for x, row in zip(parts, rows, strict=True)]
     common = [take(x.given, row) for x, row in zip(parts, rows, strict=True)]
-    return differences(own, common, np.array(alpha))
+    return differences(own, common, np.array(alpha), alike)
