@@ -16,6 +16,7 @@ from xprop.ingest import coordinates
 from xprop.ingest.units import DAY, FrequencyUnits
 from xprop.kernels.preprocess.constituents import inertial_frequency
 from xprop.pipeline.apply import Records
+from xprop.wording import either, option
 
 Bands: TypeAlias = Mapping[str, tuple[float, float]] | pd.DataFrame | Literal["spectrum"] | None
 Edges = dict[str, tuple[Any, Any]]  # by name: numbers, or Variables along the records
@@ -63,9 +64,9 @@ def band_edges(bands: Bands, records: Records, units: FrequencyUnits, latitude: 
             low = high = np.nan
         if not 0 <= low <= min(high, nyquist) - resolution * (1 - 1e-9):
             raise InputError(
-                f"A band must be (low, high) in frequency_units, from 0 to {nyquist:.6g} "
+                f"A band must be (low, high), from 0 to {nyquist:.6g} "
                 f"{units.label} and at least {resolution:.3g} wide, but {name!r} is {ends!r}. "
-                "Widen or move it, or set frequency_units."
+                f"Widen or move it, or set {option('frequency_units')}."
             )
         edges[str(name)] = low, min(high, nyquist)
     return edges
@@ -119,10 +120,8 @@ def degrees_along(records: Records, degrees: Any, most: float, rule: str) -> xr.
     ):
         with suppress(ValueError):
             return degrees.reindex_like(records.series.values).variable.to_base_variable()
-    raise InputError(
-        f"{rule}, from -{most} to {most}: a number, or a DataArray along the records, "
-        f"{list(records.batch)}. It is {degrees!r}."
-    )
+    forms = either(f": a number, or a DataArray along the records, {list(records.batch)}", "")
+    raise InputError(f"{rule}, from -{most} to {most}{forms}. It is {degrees!r}.")
 
 
 def _oceanographic(records: Records, units: FrequencyUnits, latitude: xr.Variable | None) -> Edges:
