@@ -4,6 +4,7 @@ import inspect
 import shlex
 import sys
 from collections.abc import Callable, Sequence
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -14,8 +15,10 @@ from xprop.analysis.assessment.assess import assess
 from xprop.analysis.canonical.calibrate import calibrate
 from xprop.analysis.canonical.propriety_test import propriety_test
 from xprop.analysis.ellipses.compare_ellipses import compare_ellipses
+from xprop.analysis.ellipses.record_pairs import NAMES, concerning
 from xprop.analysis.ellipses.variance_ellipses import variance_ellipses
 from xprop.analysis.records.check_instruments import check_instruments
+from xprop.analysis.records.currents import currents
 from xprop.analysis.spectra.rotary_spectra import rotary_spectra
 from xprop.batch.one_file import read_file
 from xprop.cli import flags
@@ -25,6 +28,7 @@ from xprop.cli.outputs import PAGES, TABLES, check_outputs, save
 from xprop.cli.plain import PlainCommand
 from xprop.cli.selection import split_selection
 from xprop.errors import gathering_notes, warn_combined
+from xprop.ingest.directions import NORTH
 from xprop.io.open import open_currents
 from xprop.report.formatting import encodable
 from xprop.report.result import Criterion
@@ -59,12 +63,17 @@ def _report(
     for file in files:
         check_outputs(file, output, figure, TABLES)
     inputs, sources = [], []
-    for file in files:
-        with gathering_notes() as notes:
+    declination = options.pop("declination") if files[1:] else None
+    for file, name in zip(files, NAMES, strict=False):
+        with gathering_notes() as notes, concerning(name) if files[1:] else nullcontext():
             data, source, arguments = _read(analysis, file, options)
         inputs.append(data)
         sources.append(source)
         warn_combined([f"In {source}: {' '.join(notes)}"] if notes and files[1:] else notes)
+    if declination is not None:  # if only one record is magnetic, only that one is turned
+        magnetic = [i for i, x in enumerate(inputs) if x.attrs[NORTH] == "magnetic"]
+        for i in magnetic or range(len(inputs)):
+            inputs[i] = currents(inputs[i], arguments["dim"], declination=declination)
     result = analysis(*inputs, **arguments).assign_attrs(source=" and ".join(sources))
     text = summary(result, **style)
     save(result, output, figure, xscale=xscale, **style)
@@ -186,7 +195,10 @@ def ellipses_file(file: Path, spectrum: bool, **options: Any) -> None:
 @flags.saving
 @flags.arguments_of(compare_ellipses)
 def compare_files(file: Path, other: Path, **options: Any) -> None:
-    """Say whether FILE and OTHER have the same ellipses. The options apply to both."""
+    """Say whether FILE and OTHER have the same ellipses.
+
+    The options apply to both, but if only one file is magnetic, --declination turns that one.
+    """
     _report(compare_ellipses, [file, other], options)
 
 

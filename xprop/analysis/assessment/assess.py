@@ -162,4 +162,6 @@ def run(
 
 
 def _text(label: Any) -> str:
+    if isinstance(label, np.datetime64):
+        return str(np.datetime_as_string(label, "auto"))
     return (label.decode(errors="replace") if isinstance(label, bytes) else str(label)).strip()
