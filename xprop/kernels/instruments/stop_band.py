@@ -1,8 +1,8 @@
 """The frequencies that a filter or an interpolation has emptied.
 
 A filter leaves a fall that is steeper than any sea's. A running mean leaves narrow valleys, at the
-multiples of one frequency. A linear interpolation does too, but rounding fills them, so it is also
-known by its corners.
+multiples of one frequency, and so does a linear interpolation. Rounding fills both in part, so the
+mean is also known by its even ripple, and the interpolation by its corners.
 """
 
 from functools import lru_cache
@@ -17,23 +17,33 @@ from xprop.kernels.preprocess.gaps import interpolate_linearly
 
 Levels = NDArray[np.float32]  # natural logarithms of power, as [series, block]
 NYQUIST = 0.5
-_LEAST_SAMPLES = 128
+_LEAST_SAMPLES = 56  # six blocks
 _BLOCK = 4  # Fourier frequencies that are averaged, with their negatives: about 5 independent ones
 
 # A sea's spectrum falls as f⁻² or f⁻³, and a model's as f⁻⁶ at most. A filter's loses `_FALL` more
 # than that, and its pass band ends where it has lost `_EDGE`.
 _USUAL, _STEEPEST, _FALL, _EDGE = 3, 6, np.log(25), np.log(5)
+# Rounding cuts a fall short. Where it is all the noise there is, which no instrument achieves, a
+# lesser slope will do. A level is that of rounding up to this much above it.
+_ROUNDED, _NEAR_ROUNDING = 4, np.log(2)
 # In so few blocks a strong tide hides the background, and looks like a pass band. A fall there must
-# reach a floor, as a share of the mean power, that no instrument's noise allows. Or it must start
-# below the diurnal tides, in cycles per day.
+# follow no peak, and reach a floor, as a share of the mean power, that no instrument's noise allows.
+# Or it must start below the diurnal tides, in cycles per day.
 _CROWDED, _QUIETEST, _SUBTIDAL = 10, 5e-7, 0.85
 # A high-pass leaves the slowest frequencies this far below the mean level, up to an octave from it.
 _RISE = np.log(50)
+# A band-pass leaves both ends at the level of rounding, or at this share of the peak. It passes
+# what is within `_PASSED` of the peak.
+_EMPTY, _PASSED = np.log(1e-10), np.log(100)
 
 # Noise dips this far below both sides in about one block of 400. The depths beyond that must add up
 # to `_DEEP`: in three blocks side by side, or in all blocks after an allowance for each.
 _DIP, _DEEP, _ALLOWANCE = np.log(6), 4.0, 0.003
+_FEW_BLOCKS = 15  # fewer show neither a valley nor the peak of a tide
 _MANY_BLOCKS = 200  # enough to look again at a quarter of the resolution
+# A mean of so many samples ripples the level by 2, or by `_RIPPLE` under rounding. Shorter ones
+# look like a swell. Over b blocks, chance gives a ripple of `_CHANCE` / √b at five deviations.
+_WIDTHS, _RIPPLE, _CHANCE = np.arange(4, 50), 0.4, 4.2
 
 # Corners are sought in a number of samples that the usual ratios of two intervals divide. Their
 # mean resultant length must pass that of a rectified tide, and Rayleigh's statistic that of chance.
@@ -48,7 +58,7 @@ def frequency_limits(z: ComplexArray, used: BoolArray, stride: int = 1) -> Float
     """
     if (n := (stretch := _longest_stretch(z, used, stride)).shape[-1]) < _LEAST_SAMPLES:
         return np.multiply.outer([0, NYQUIST, NYQUIST], np.ones(z.shape[:-1]))
-    level, scatter = _levels(stretch)
+    level, scatter, slowest, rounding = _levels(stretch)
     edges, middles, below = _bands(level.shape[-1])
     # Everything counts from the lowest level so far, since a tide or a swell has steep sides too.
     lowest = np.minimum.accumulate(np.add.reduceat(level, edges[:-1], -1) / np.diff(edges), -1)
@@ -58,10 +68,13 @@ def frequency_limits(z: ComplexArray, used: BoolArray, stride: int = 1) -> Float
         rest = level.shape[-1] % 4
         coarse = np.mean([level[:, rest + i :: 4] for i in range(4)], 0)
         valleys = np.minimum(valleys, 4 * _below_valleys(coarse, scatter, ceiling[:, rest::4]))
-    limits = np.minimum(_start_of_fall(level, lowest, middles), valleys) * _BLOCK / n
+    fall = _start_of_fall(level, lowest, middles, lowest[:, -1] < rounding)
+    low, high = _band_pass(level, rounding)
+    limits = np.minimum(fall, np.minimum(valleys, high)) * _BLOCK / n
+    limits = np.minimum(limits, _rate_of_ripples(level, scatter, rounding, n) / 2)
     for i in np.flatnonzero(_loss(lowest, middles, _USUAL).max(-1) > _EDGE):
         limits[:, i] = np.minimum(limits[:, i], _rate_of_corners(stretch[i]) / 2)
-    low = _end_of_rise(level, scatter) * _BLOCK / n / stride
+    low = np.maximum(low, _end_of_rise(level, scatter, slowest)) * _BLOCK / n / stride
     high = np.where(limits < NYQUIST, limits / stride, NYQUIST)
     return np.vstack([low, high]).reshape(3, *z.shape[:-1])
 
@@ -110,10 +123,10 @@ def _longest_stretch(z: ComplexArray, used: BoolArray, stride: int) -> ComplexAr
     return interpolate_linearly(np.where(holes, 0, z), holes & ~empty, np.ones(n, bool))
 
 
-def _levels(z: ComplexArray) -> tuple[Levels, Levels]:
-    """The level of ``z[series, time]`` at ±f, and how widely it scatters, as ``[series, 1]``.
+def _levels(z: ComplexArray) -> tuple[Levels, Levels, Levels, FloatArray]:
+    """The level of ``z[series, time]`` at ±f, its scatter, its slowest part and its rounding's.
 
-    That is 1 if f and −f are independent, and more if they are alike or one of them is empty.
+    The scatter ``[series, 1]`` is 1 if f and −f are independent, and more if they are alike or one is empty.
     """
     parts = np.subtract(z, z[:, :1], order="C").view(float)
     scale = 1 / (np.sqrt(np.vecdot(parts, parts))[:, None] + 1e-150)
@@ -127,7 +140,20 @@ def _levels(z: ComplexArray) -> tuple[Levels, Levels]:
     folded = plus + power[:, -first : -half - 1 : -1] + np.float32(1e-20)
     balance = np.abs(4 * plus[:, ::2] / folded[:, ::2] - 2).mean(-1, keepdims=True)  # 1 by chance
     level = np.log(folded.reshape(-1, _BLOCK) @ np.ones(_BLOCK, np.float32)).reshape(len(z), -1)
-    return level, 1 + 0.8 * np.abs(balance - 1)
+    # Each part is rounded with a variance of step²/12, and the taper keeps 3/8 of it.
+    rounding = _BLOCK * z.shape[-1] / 8 * (_rounding_step(parts) * scale[:, 0]) ** 2
+    slowest = np.log(power[:, [2, 3, -3, -2]].sum(-1) * (_BLOCK / 2) + np.float32(1e-20))
+    return level, 1 + 0.8 * np.abs(balance - 1), slowest, np.log(rounding + 1e-30) + _NEAR_ROUNDING
+
+
+def _rounding_step(parts: FloatArray) -> FloatArray:
+    """The step ``[series]`` that real and imaginary ``parts`` were rounded to, or 0."""
+    every = parts.shape[-1] // 256 | 1
+    changes = np.abs(parts[:, 2::every] - parts[:, :-2:every])
+    step = changes.min(-1, where=changes > 0, initial=np.inf)
+    steps = changes / step[:, None]
+    # Most changes are whole steps, though not those across a gap that was bridged.
+    return np.where(np.abs(steps - np.rint(steps)).mean(-1) < 0.12, np.nan_to_num(step, posinf=0), 0)
 
 
 @lru_cache(4)
@@ -147,38 +173,53 @@ def _bands(n_blocks: int) -> tuple[IntArray, FloatArray, IntArray]:
     return np.array(edges), np.convolve(edges, [0.5, 0.5], "valid") + 0.75, below
 
 
-def _loss(lowest: FloatArray, middles: FloatArray, slope: float) -> FloatArray:
+def _loss(lowest: FloatArray, middles: FloatArray, slope: float | IntArray) -> FloatArray:
     """How much more each of the ``lowest[series, band]`` has lost than this slope explains."""
     lifted = lowest + slope * np.log(middles)
     return np.asarray(np.maximum.accumulate(lifted, -1) - lifted)
 
 
-def _start_of_fall(level: Levels, lowest: FloatArray, middles: FloatArray) -> FloatArray:
+def _start_of_fall(
+    level: Levels, lowest: FloatArray, middles: FloatArray, rounded: BoolArray
+) -> FloatArray:
     """The block ``[(sure, unsure), series]`` where a spectrum falls too steeply, or infinity."""
-    loss, found = _loss(lowest, middles, _STEEPEST), np.full((2, len(level)), np.inf)
+    loss = _loss(lowest, middles, np.where(rounded, _ROUNDED, _STEEPEST)[:, None])
+    found = np.full((2, len(level)), np.inf)
     for i in np.flatnonzero(loss.max(-1) > _FALL):
         last = np.flatnonzero(loss[i, : (loss[i] > _FALL).argmax()] < _EDGE)[-1]
-        floor = np.exp(np.median(level[i])) / np.exp(level[i]).mean()
-        if middles[last] > _CROWDED or floor < _QUIETEST:
+        quiet = rounded[i] or np.exp(np.median(level[i])) < _QUIETEST * np.exp(level[i]).mean()
+        tideless = level[i].argmax() == 0 and level.shape[-1] >= _FEW_BLOCKS
+        if middles[last] > _CROWDED or (quiet and tideless):
             found[:, i] = middles[last]
-        elif last:
+        elif last or quiet:
             found[1, i] = middles[last]
     return found
 
 
-def _end_of_rise(level: Levels, scatter: Levels) -> FloatArray:
+def _band_pass(level: Levels, rounding: FloatArray) -> FloatArray:
+    """The blocks ``[(low, high), series]`` of a band between two empty ends, or 0 and infinity."""
+    peak, ends = level.max(-1), np.maximum(level[:, 0], level[:, -1])
+    found = np.full((2, len(level)), [[0], [np.inf]])
+    for i in np.flatnonzero(ends < np.clip(rounding + _NEAR_ROUNDING, peak + _EMPTY, peak - _PASSED)):
+        found[:, i] = np.flatnonzero(level[i] > peak[i] - _PASSED)[[0, -1]] + [1, 1.5]
+    return found
+
+
+def _end_of_rise(level: Levels, scatter: Levels, slowest: Levels) -> FloatArray:
     """The block ``[series]`` at which a spectrum climbs out of a stop band, or 0."""
     mean, found = level.mean(-1), np.zeros(len(level))
     empty = mean - _RISE * scatter[:, 0]
-    for i in np.flatnonzero(level[:, 0] < empty):
+    for i in np.flatnonzero(slowest < empty):
         end = (level[i] >= mean[i]).argmax()
-        if level[i, : max(end // 2, 1)].max() < empty[i]:
+        if (level[i, : end // 2] < empty[i]).all():
             found[i] = end + 1.5
     return found
 
 
 def _below_valleys(level: Levels, scatter: Levels, ceiling: Levels) -> FloatArray:
     """The block ``[series]`` up to which a filter that leaves valleys passes, or infinity."""
+    if level.shape[-1] < _FEW_BLOCKS:
+        return np.full(len(level), np.inf)
     # A valley's rim is the lower median of the 4th to the 6th block on either side, up to the
     # ceiling. The spectrum is mirrored at the Nyquist frequency.
     mirrored = np.concatenate([level, level[:, :-8:-1]], -1)
@@ -200,12 +241,40 @@ def _below_valleys(level: Levels, scatter: Levels, ceiling: Levels) -> FloatArra
     return found
 
 
+@lru_cache(4)
+def _ripples(n: int, n_blocks: int) -> tuple[FloatArray, Levels]:
+    """Each block's frequency, and the weights ``[block, width]`` that measure a mean's ripple."""
+    frequency = (n // 2 - _BLOCK * np.arange(n_blocks)[::-1] - (_BLOCK - 1) / 2) / n
+    angle = 2 * np.pi * frequency[:, None].astype(np.float32)
+    # The sine keeps the tides and the slope of the spectrum out.
+    weights = -np.cos(angle * _WIDTHS[_WIDTHS <= n / 3 / _BLOCK]) * np.sin(angle) ** 2
+    return frequency, (4 / n_blocks * (weights - weights.mean(0))).astype(np.float32)
+
+
+def _rate_of_ripples(level: Levels, scatter: Levels, rounding: FloatArray, n: int) -> FloatArray:
+    """The frequency ``[series]`` at whose multiples a running mean left valleys, or infinity."""
+    frequency, weights = _ripples(n, level.shape[-1])
+    ripple, found = level @ weights, np.full(len(level), np.inf)
+    filled = level.min(-1) < rounding + _NEAR_ROUNDING
+    least = np.maximum(_CHANCE / frequency.size**0.5 * scatter[:, 0], _RIPPLE)
+    for i in np.flatnonzero(filled & (ripple.max(-1) > least)):
+        # A few peaks ripple too, so the first valleys must each show, between falling lobes.
+        width = _WIDTHS[ripple[i].argmax()]
+        part = np.rint(2 * width * frequency)
+        heights = np.array([np.median(level[i, part == k]) for k in np.unique(part[part > 0])[:13]])
+        heights = np.append(heights, heights[-2])  # mirrored at the Nyquist frequency
+        before, valley, after = heights[:-2:2], heights[1:-1:2], heights[2::2]
+        deep = (valley < (before + after) / 2 - np.log(2)) & (valley < after) & (after <= before)
+        if deep.sum() >= max(deep.size / 2, 2):
+            found[i] = 1 / width
+    return found
+
+
 def _rate_of_corners(z: ComplexArray) -> float:
     """The corners to a sample, if ``z[time]`` bends at a steady interval alone; else infinity."""
-    n = _FOLD * min((z.size - 2) // _FOLD, 8)
-    bend = np.abs(np.diff(z[: n + 2], 2))
+    bend = np.abs(np.diff(z[: 8 * _FOLD], 2))
     bend = (bend / (bend.max() or 1)) ** 2
-    resultant = np.abs(scipy.fft.rfft(bend.reshape(-1, _FOLD).sum(0)))
+    resultant = np.abs(scipy.fft.rfft(np.bincount(np.arange(bend.size) % _FOLD, bend), _FOLD))
     # A burst is aligned at the longest intervals too.
     aligned = resultant > max(_ALIGNED * resultant[0], np.sqrt(_RAYLEIGH * bend @ bend))
     rates = np.flatnonzero(aligned[1:]) + 1
