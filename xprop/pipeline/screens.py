@@ -69,7 +69,11 @@ def analysed_range(coords: Mapping[str, xr.Variable], per_sample: float) -> tupl
         return low / per_sample, high / per_sample
     if "frequency" in coords:
         frequency = np.abs(coords["frequency"].values) / per_sample
-        return frequency.min(), frequency.max()
+        low = frequency.min()
+        if "bandwidth" in coords:  # the lowest frequency that tapers allow reaches down to zero
+            width = coords["bandwidth"] / per_sample
+            low = low * (width < low).any(set(width.dims) - set(coords["status"].dims))
+        return low, frequency.max()
     return NYQUIST, 0  # none, as of modes, which are screened when they are analysed
 
 

@@ -226,7 +226,9 @@ def _below_valleys(level: Levels, scatter: Levels, ceiling: Levels) -> FloatArra
     a, b, c = mirrored[:, :-2], mirrored[:, 1:-1], mirrored[:, 2:]
     medians = np.maximum(np.minimum(a, b), np.minimum(np.maximum(a, b), c))
     rim, first = np.minimum(medians[:, :-10], medians[:, 10:]), 6
-    np.minimum(rim[:, :-1], ceiling[:, first:], out=rim[:, :-1])
+    inner, top = rim[:, :-1], ceiling[:, first:]
+    inner[medians[:, 10:-1] > top + _PASSED] = -np.inf  # the foot of a tide is no valley
+    np.minimum(inner, top, out=inner)
     depth = np.maximum((rim - mirrored[:, first:-first]) / scatter - np.float32(_DIP), 0)
     depth[:, -1] /= 2  # the mirror image of the last block is no further evidence
     total, found = depth.sum(-1), np.full(len(level), np.inf)
@@ -252,12 +254,11 @@ def _ripples(n: int, n_blocks: int) -> tuple[FloatArray, Levels]:
 
 
 def _rate_of_ripples(level: Levels, scatter: Levels, rounding: FloatArray, n: int) -> FloatArray:
-    """The frequency ``[series]`` at whose multiples a running mean left valleys, or infinity."""
+    """The spacing ``[(sure, unsure), series]`` of a running mean's valleys, or infinity."""
     frequency, weights = _ripples(n, level.shape[-1])
-    ripple, found = level @ weights, np.full(len(level), np.inf)
-    filled = level.min(-1) < rounding + _NEAR_ROUNDING
+    ripple, found = level @ weights, np.full((2, len(level)), np.inf)
     least = np.maximum(_CHANCE / frequency.size**0.5 * scatter[:, 0], _RIPPLE)
-    for i in np.flatnonzero(filled & (ripple.max(-1) > least)):
+    for i in np.flatnonzero(ripple.max(-1) > least):
         # A few peaks ripple too, so the first valleys must each show, between falling lobes.
         width = _WIDTHS[ripple[i].argmax()]
         part = np.rint(2 * width * frequency)
@@ -266,7 +267,9 @@ def _rate_of_ripples(level: Levels, scatter: Levels, rounding: FloatArray, n: in
         before, valley, after = heights[:-2:2], heights[1:-1:2], heights[2::2]
         deep = (valley < (before + after) / 2 - np.log(2)) & (valley < after) & (after <= before)
         if deep.sum() >= max(deep.size / 2, 2):
-            found[i] = 1 / width
+            # Valleys that rounding has not filled are narrow. Wide ones may lie between overtides.
+            sure = level[i].min() < rounding[i] + _NEAR_ROUNDING and frequency.size >= _FEW_BLOCKS
+            found[:, i] = 1 / width if sure else np.inf, 1 / width
     return found
 
 

@@ -23,6 +23,7 @@ _SLOWEST_SAMPLING = 5.9  # samples a day, which still show the semidiurnal tides
 _LINES = ("M2", "K1", "S2", "O1", "N2", "K2", "P1", "Q1")
 _NEAR = 0.1  # cycles per day on each side of a line, in which its background is measured
 _MOST_SCATTER = 0.35  # of the weekly amplitude's logarithm. Beyond it there is no steady tide.
+_NEAP = 0.2  # of the tide's mean power. Where its lines cancel further, noise swamps its phase.
 _NODAL = 0.01  # radians rms in a year: the 18.6-year cycle of the Moon's node turns the tide too
 # The second tide agrees to this share, unless its own changes mislead, which they do this often.
 _AGREEMENT, _MISLEADING = 0.25, 0.03
@@ -110,7 +111,8 @@ def tide_timing(
     around = (gain + 1j * phase).repeat(np.diff(starts, append=blocks.held.size))
     changes = around + blocks.change / np.exp(around) - 1  # the logarithm, which noise cannot wrap
     years = np.ptp(held) * _WEEK / 365
-    factor = _bayes_factor(changes, blocks.beats, _NODAL * min(years, 5))
+    jumps = blocks.rate * np.outer([-1, 1], [stride, per_day / 24]).ravel()  # a row, or an hour
+    factor = _bayes_factor(changes, blocks.beats, _NODAL * min(years, 5), jumps)
     # By Markov's inequality, a sound clock gives a factor of B or more with a chance under 1/B.
     p_value = 1 / max(factor * _testimony(blocks.witness, around.imag), 1)
     return Timing(delay, p_value, np.sqrt(max(phase.var() - gain.var(), 0)) / blocks.rate)
@@ -156,14 +158,16 @@ def _demodulate(
     # copy an internal tide's phase into terms that the test takes for independent.
     chosen = (lines < 1.5 / per_day) == diurnal
     seen, each = project(chosen)
-    if not ((weight := each.real.sum(0)) > 0).all():
+    weight = each.real.sum(0)
+    if (clear := weight > _NEAP * abs(weight.mean())).sum() < _LEAST_WEEKS:
         return None
+    seen, each, weight = seen[clear], each[:, clear], weight[clear]
     rate = 2 * np.pi * each.real.sum(1) @ lines / weight.sum()
     beats = each[np.flatnonzero(chosen)[1:]] / weight
     line = 0 if diurnal else _LINES.index("O1")  # which has no large neighbour, as K1 has P1
     witness, own = project(np.arange(lines.size) == line)
     witness *= rate / (2 * np.pi * lines[line]) / (own[line].real.mean() or 1)
-    return _Blocks(index, 1 + seen / weight, weight, beats, witness, rate)
+    return _Blocks(index[clear], 1 + seen / weight, weight, beats, witness[clear], rate)
 
 
 def _over_noise(
@@ -191,12 +195,15 @@ def _testimony(witness: ComplexArray, phase: FloatArray) -> float:
     return float(_MISLEADING + (1 - _MISLEADING) * np.sqrt(sound / faulty) * np.exp(exponent))
 
 
-def _bayes_factor(changes: ComplexArray, beats: ComplexArray, least_change: float) -> float:
+def _bayes_factor(
+    changes: ComplexArray, beats: ComplexArray, least_change: float, jumps: FloatArray
+) -> float:
     """The odds of a faulty clock, given the logarithms of the ``changes[block]``.
 
     With a sound clock, the slow cosine terms of amplitude and phase share one spectrum: noise, and
     an internal tide of unknown size and speed. The evidence is averaged over those spectra. The
-    fit has taken up any mixture of the ``beats[line, block]``, so they count for nothing.
+    fit has taken up any mixture of the ``beats[line, block]``, so they count for nothing. Half of
+    all single jumps are taken to have one of the usual sizes, ``jumps``, in radians.
     """
     times = np.linspace(-1, 1, changes.size)
     # A jump in the first or the last block cannot be told from one odd value.
@@ -230,11 +237,12 @@ def _bayes_factor(changes: ComplexArray, beats: ComplexArray, least_change: floa
     free = (1 / variance) @ shapes.T**2 * (1 + 1e-9) - (along[:, :-1] ** 2).sum(1)
     explained = along[:, -1] ** 2 / free * sizes / (1 + sizes)
     single = sound[:, None] - (np.log1p(sizes) + freedom * np.log1p(-explained)) / 2
+    shift = jumps[:, None, None] / factor[:, -1, -1:]
+    usual = sound[:, None] - freedom / 2 * np.log1p(shift * (shift * free - 2 * along[:, -1]))
     # Several jumps, or a rate that changes, are taken as a random walk.
     several, _ = evidence(variance + sizes * variance[:, :1] * is_phase / order**2)
 
-    top = max(x.max() for x in (sound, single, several))
-    null, *faulty = (
-        np.exp(x - top).mean() for x in (sound, single[..., 0], single[..., 1:], several)
-    )
-    return float(np.mean(faulty) / (null + 1e-300))
+    top = max(x.max() for x in (sound, single, usual, several))
+    kinds = sound, single[..., 0], single[..., 1:], usual[..., 1:], several
+    null, *faulty = (np.exp(x - top).mean() for x in kinds)
+    return float(np.average(faulty, weights=[2, 1, 1, 2]) / (null + 1e-300))
