@@ -70,13 +70,14 @@ def _butterworth(order, hours, kind="low"):
     return lambda z: signal.sosfiltfilt(signal.butter(order, 2 / hours, kind, output="sos"), z)
 
 
-HIGH_PASS = _butterworth(4, 40, "high")
+HIGH_PASS, SLOW_HIGH_PASS = (_butterworth(4, hours, "high") for hours in (40, 240))
+BAND_PASS = _butterworth(4, np.array([14, 11]), "band")
 FILTERS = {
     "Butterworth, 40 h": _butterworth(4, 40),
     "Butterworth, 6 h": _butterworth(2, 6),
     "Lanczos, 40 h": _weighted(signal.firwin(121, 2 / 40, window="lanczos")),
     "Godin": _weighted(np.ones(24), np.ones(24), np.ones(25)),
-    **{f"running mean, {n} h": _weighted(np.ones(n)) for n in (3, 6, 25)},
-    **{f"linear, from {n} h": _interpolated(n, 1) for n in (2, 6)},
-    "cubic, from 3 h": _interpolated(3, 3),
+    **{f"running mean, {n} h": _weighted(np.ones(n)) for n in (3, 5, 7, 25)},
+    **{f"linear, from {n} h": _interpolated(n, 1) for n in (2, 3, 6)},
+    **{f"cubic, from {n} h": _interpolated(n, 3) for n in (2, 3, 6)},
 }

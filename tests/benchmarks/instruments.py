@@ -20,7 +20,8 @@ import oceans
 import xprop
 from xprop.kernels.status import Status
 
-rng = np.random.default_rng(20)
+rng = np.random.default_rng(2117)
+SEAS = (720, 1, "red"), (720, 6, "red"), (720, 1, "white"), (720, 1, "gaps"), (4000, 1, "red")
 
 
 def labelled(z):
@@ -83,27 +84,32 @@ def ends(count):
 
 
 def filters(count):
-    lengths = (720, 4000)
-    print("For 720 and 4,000 hours: a stop band is flagged; a false verdict has no warning in the")
-    print("plain test; and in the recommended one.")
-    stopped = Status.STOP_BAND | Status.HIGH_PASS
-    warned = stopped | Status.INTERMITTENT
-    for name, apply in {
-        "none": lambda z: z,
-        **faults.FILTERS,
-        "high-pass, 40 h": faults.HIGH_PASS,
-    }.items():
+    print("A false verdict with no warning of a filter, in the plain test and the recommended one,")
+    print("for 30 days at 1 and 6 depths, 30 white days, 30 days with gaps, and 167 days.")
+    warned = (Status.STOP_BAND | Status.HIGH_PASS).value
+    cases = {"none": (lambda z: z, 1)} | {name: (f, 1) for name, f in faults.FILTERS.items()}
+    cases["high-pass, 40 h"] = faults.HIGH_PASS, 1
+    cases["high-pass, 10 days"] = faults.SLOW_HIGH_PASS, 1
+    cases["band-pass, 11-14 h"] = faults.BAND_PASS, 1
+    for name in ("Lanczos, 40 h", "Godin", "running mean, 25 h"):
+        cases[f"{name}, every 6 h"] = faults.FILTERS[name], 6
+    for name, (apply, step) in cases.items():
         for decimals, rounded in ((15, ""), (3, ", rounded to 1 mm/s")):
             shares = []
-            for n in lengths:
-                z = labelled(apply(faults.sea(rng, count, n + 400))[:, 200:-200].round(decimals))
-                plain = z.propriety.test()
-                robust = z.propriety.test(robust=True, frequency_step="auto")
-                shares.append(plain.status & stopped.value > 0)
-                shares += [
-                    (x.p_value_overall < 0.05) & (x.status & warned.value == 0)
-                    for x in (plain, robust)
-                ]
+            for n, p, kind in SEAS:
+                shape = count * p, n + 800
+                z = (
+                    0.085 * oceans.white(rng, *shape)
+                    if kind == "white"
+                    else faults.sea(rng, *shape)
+                )
+                z = apply(z)[:, 400:-400].round(decimals).reshape(count, p, n).swapaxes(1, 2)
+                if kind == "gaps":  # the same in all records, which are then tested together
+                    z[:, rng.random(n) < 0.02] = z[:, 450:500] = np.nan
+                z = oceans.label(z)[:, ::step]
+                for options in ({}, {"robust": True, "frequency_step": "auto"}):
+                    x = z.propriety.test(**options)
+                    shares.append((x.p_value_overall < 0.05) & (x.status & warned == 0))
             row(name + rounded, shares)
 
 

@@ -63,16 +63,19 @@ def screened_status(
 
 
 def analysed_range(coords: Mapping[str, xr.Variable], per_sample: float) -> tuple[Any, Any]:
-    """The lowest and the highest of a result's frequencies or bands, in cycles per sample."""
+    """The lowest and the highest of a result's frequencies or bands, in cycles per sample.
+
+    The lowest is 0 within a bandwidth of it, if ``coords`` holds the result's variables too.
+    """
     if "frequency_high" in coords:
         low, high = coords["frequency_low"].min("band"), coords["frequency_high"].max("band")
         return low / per_sample, high / per_sample
     if "frequency" in coords:
         frequency = np.abs(coords["frequency"].values) / per_sample
         low = frequency.min()
-        if "bandwidth" in coords:  # the lowest frequency that tapers allow reaches down to zero
+        if "bandwidth" in coords:
             width = coords["bandwidth"] / per_sample
-            low = low * (width < low).any(set(width.dims) - set(coords["status"].dims))
+            low *= (width < low).any([x for x in width.dims if x not in coords["status"].dims])
         return low, frequency.max()
     return NYQUIST, 0  # none, as of modes, which are screened when they are analysed
 

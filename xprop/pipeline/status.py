@@ -46,6 +46,10 @@ MESSAGES = {
                 "stalled."
             ],
             "rotary_spectra": ["The current is constant, so the values are NaN."],
+            **dict.fromkeys(
+                ("check_instruments", "variance_ellipses", "compare_ellipses"),
+                ("Nothing varies there, so its values are NaN.",),
+            ),
         },
     ),
     Status.OUT_OF_PLACE: Message(

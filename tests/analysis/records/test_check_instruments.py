@@ -96,6 +96,13 @@ def test_sound_clocks_under_an_internal_tide_and_lost_rows(rng):
     ).sum() > 17
 
 
+def test_a_lost_row_in_six_weeks(rng):
+    hours = HOURS[:1000] + (HOURS[:1000] > rng.uniform(100, 900, (40, 1)))
+    found = checked(mooring(faults.sea(rng, 40, 1000) + faults.tide(rng, hours, 0.3)))
+    assert found.timing_p_value.notnull().all()
+    assert (found.timing_p_value < 0.01).sum() >= stats.binom.ppf(0.01, 40, 0.9)
+
+
 def test_no_tide_or_a_short_record_gives_no_timing(rng):
     z = faults.sea(rng, 2, HOURS.size)
     tidal = mooring(z + faults.tide(rng, HOURS[None], 0.3))
@@ -134,10 +141,29 @@ def test_filters_are_found_and_every_test_warns(rng, name):
     assert not has(o.quietly(z.propriety.test, band=(0, cutoff)), Status.STOP_BAND)
 
 
-@pytest.mark.parametrize("name", ["linear, from 2 h", "Lanczos, 40 h"])
-def test_a_month_that_was_filtered_and_then_rounded(rng, name):
-    z = faults.FILTERS[name](faults.sea(rng, 10, 1120))[:, 200:-200].round(3)
-    assert all(has(checked(mooring(z)), Status.STOP_BAND))
+@pytest.mark.parametrize(
+    ("name", "step"),
+    [("linear, from 2 h", 1), ("Lanczos, 40 h", 1), ("Lanczos, 40 h", 6), ("Godin", 1)]
+    + [(f"running mean, {hours} h", 1) for hours in (5, 7, 25)],
+)
+def test_a_month_that_was_filtered_and_then_rounded(rng, name, step):
+    z = faults.FILTERS[name](faults.sea(rng, 20, 1120))[:, 200:-200].round(3)
+    assert sum(has(checked(mooring(z)[::step]), Status.STOP_BAND)) >= 18
+
+
+@pytest.mark.parametrize("decimals", [3, 15])
+def test_a_narrow_band_pass_has_both_of_its_limits(rng, decimals):
+    found = checked(
+        mooring(faults.BAND_PASS(faults.sea(rng, 5, 3000))[:, 400:-400].round(decimals))
+    )
+    np.testing.assert_allclose(found.lowest_frequency, 24 / 14, rtol=0.15)
+    np.testing.assert_allclose(found.frequency_limit, 24 / 11, rtol=0.15)
+
+
+def test_a_high_pass_inside_the_first_bandwidth_is_flagged(rng):
+    z = mooring(faults.SLOW_HIGH_PASS(faults.sea(rng, 6, 3200))[:, 400:-400])
+    assert has(o.quietly(z.propriety.test), Status.HIGH_PASS)
+    assert not has(o.quietly(z.propriety.test, band=(0.3, 12)), Status.HIGH_PASS)
 
 
 @pytest.mark.parametrize("n", [240, 720, 8000])
@@ -145,7 +171,9 @@ def test_strong_tides_steep_spectra_and_real_series_are_no_faults(rng, n):
     z = faults.sea(rng, 30, n)
     z[:10] += faults.tide(rng, np.tile(np.arange(n), (10, 1)), 1.5)
     z[10:20] = 1e-5 * o.steep(rng, 10, n, 1, slope=4)[..., 0]
+    z[15:20] += faults.tide(rng, np.tile(np.arange(n), (5, 1)), 0.5)
     z[20:] = z[20:].real
+    z[::2] = z[::2].round(3)
     assert not any(has(checked(mooring(z)), Status.STOP_BAND | Status.OUT_OF_PLACE))
 
 

@@ -27,7 +27,7 @@ _USUAL, _STEEPEST, _FALL, _EDGE = 3, 6, np.log(25), np.log(5)
 # lesser slope will do. A level is that of rounding up to this much above it.
 _ROUNDED, _NEAR_ROUNDING = 4, np.log(2)
 # In so few blocks a strong tide hides the background, and looks like a pass band. A fall there must
-# follow no peak, and reach a floor, as a share of the mean power, that no instrument's noise allows.
+# follow no peak, and reach a floor (a share of the mean power) that no instrument's noise allows.
 # Or it must start below the diurnal tides, in cycles per day.
 _CROWDED, _QUIETEST, _SUBTIDAL = 10, 5e-7, 0.85
 # A high-pass leaves the slowest frequencies this far below the mean level, up to an octave from it.
@@ -61,18 +61,21 @@ def frequency_limits(z: ComplexArray, used: BoolArray, stride: int = 1) -> Float
     level, scatter, slowest, rounding = _levels(stretch)
     edges, middles, below = _bands(level.shape[-1])
     # Everything counts from the lowest level so far, since a tide or a swell has steep sides too.
-    lowest = np.minimum.accumulate(np.add.reduceat(level, edges[:-1], -1) / np.diff(edges), -1)
+    bands = np.add.reduceat(level, edges[:-1], -1) / np.diff(edges)
+    lowest = np.minimum.accumulate(bands, -1)
     ceiling = lowest.astype(np.float32).take(below, -1)
     valleys = _below_valleys(level, scatter, ceiling)
     if level.shape[-1] >= _MANY_BLOCKS:  # where rounding has filled the bottom of a wide valley
         rest = level.shape[-1] % 4
         coarse = np.mean([level[:, rest + i :: 4] for i in range(4)], 0)
         valleys = np.minimum(valleys, 4 * _below_valleys(coarse, scatter, ceiling[:, rest::4]))
-    fall = _start_of_fall(level, lowest, middles, lowest[:, -1] < rounding)
+    rounded = lowest[:, -1] < rounding
+    loss = _loss(lowest, middles, np.where(rounded, _ROUNDED, _STEEPEST)[:, None], bands)
+    fall = _start_of_fall(level, loss, middles, rounded)
     low, high = _band_pass(level, rounding)
     limits = np.minimum(fall, np.minimum(valleys, high)) * _BLOCK / n
     limits = np.minimum(limits, _rate_of_ripples(level, scatter, rounding, n) / 2)
-    for i in np.flatnonzero(_loss(lowest, middles, _USUAL).max(-1) > _EDGE):
+    for i in np.flatnonzero(_loss(lowest, middles, _USUAL, lowest).max(-1) > _EDGE):
         limits[:, i] = np.minimum(limits[:, i], _rate_of_corners(stretch[i]) / 2)
     low = np.maximum(low, _end_of_rise(level, scatter, slowest)) * _BLOCK / n / stride
     high = np.where(limits < NYQUIST, limits / stride, NYQUIST)
@@ -126,7 +129,7 @@ def _longest_stretch(z: ComplexArray, used: BoolArray, stride: int) -> ComplexAr
 def _levels(z: ComplexArray) -> tuple[Levels, Levels, Levels, FloatArray]:
     """The level of ``z[series, time]`` at ±f, its scatter, its slowest part and its rounding's.
 
-    The scatter ``[series, 1]`` is 1 if f and −f are independent, and more if they are alike or one is empty.
+    The scatter ``[series, 1]`` is 1 if f and −f are independent; more if alike, or one is empty.
     """
     parts = np.subtract(z, z[:, :1], order="C").view(float)
     scale = 1 / (np.sqrt(np.vecdot(parts, parts))[:, None] + 1e-150)
@@ -153,7 +156,9 @@ def _rounding_step(parts: FloatArray) -> FloatArray:
     step = changes.min(-1, where=changes > 0, initial=np.inf)
     steps = changes / step[:, None]
     # Most changes are whole steps, though not those across a gap that was bridged.
-    return np.where(np.abs(steps - np.rint(steps)).mean(-1) < 0.12, np.nan_to_num(step, posinf=0), 0)
+    return np.where(
+        np.abs(steps - np.rint(steps)).mean(-1) < 0.12, np.nan_to_num(step, posinf=0), 0
+    )
 
 
 @lru_cache(4)
@@ -173,17 +178,20 @@ def _bands(n_blocks: int) -> tuple[IntArray, FloatArray, IntArray]:
     return np.array(edges), np.convolve(edges, [0.5, 0.5], "valid") + 0.75, below
 
 
-def _loss(lowest: FloatArray, middles: FloatArray, slope: float | IntArray) -> FloatArray:
-    """How much more each of the ``lowest[series, band]`` has lost than this slope explains."""
+def _loss(lowest: FloatArray, middles: FloatArray, slope: Any, bands: FloatArray) -> FloatArray:
+    """How much more each of the ``lowest[series, band]`` has lost than this slope explains.
+
+    No loss is counted from ``bands`` that a peak fills, as the sea goes on falling beneath it.
+    """
     lifted = lowest + slope * np.log(middles)
-    return np.asarray(np.maximum.accumulate(lifted, -1) - lifted)
+    starts = np.where(bands < lowest + _PASSED, lifted, -np.inf)
+    return np.asarray(np.maximum.accumulate(starts, -1) - lifted)
 
 
 def _start_of_fall(
-    level: Levels, lowest: FloatArray, middles: FloatArray, rounded: BoolArray
+    level: Levels, loss: FloatArray, middles: FloatArray, rounded: BoolArray
 ) -> FloatArray:
     """The block ``[(sure, unsure), series]`` where a spectrum falls too steeply, or infinity."""
-    loss = _loss(lowest, middles, np.where(rounded, _ROUNDED, _STEEPEST)[:, None])
     found = np.full((2, len(level)), np.inf)
     for i in np.flatnonzero(loss.max(-1) > _FALL):
         last = np.flatnonzero(loss[i, : (loss[i] > _FALL).argmax()] < _EDGE)[-1]
@@ -200,7 +208,9 @@ def _band_pass(level: Levels, rounding: FloatArray) -> FloatArray:
     """The blocks ``[(low, high), series]`` of a band between two empty ends, or 0 and infinity."""
     peak, ends = level.max(-1), np.maximum(level[:, 0], level[:, -1])
     found = np.full((2, len(level)), [[0], [np.inf]])
-    for i in np.flatnonzero(ends < np.clip(rounding + _NEAR_ROUNDING, peak + _EMPTY, peak - _PASSED)):
+    for i in np.flatnonzero(
+        ends < np.clip(rounding + _NEAR_ROUNDING, peak + _EMPTY, peak - _PASSED)
+    ):
         found[:, i] = np.flatnonzero(level[i] > peak[i] - _PASSED)[[0, -1]] + [1, 1.5]
     return found
 
@@ -249,7 +259,7 @@ def _ripples(n: int, n_blocks: int) -> tuple[FloatArray, Levels]:
     frequency = (n // 2 - _BLOCK * np.arange(n_blocks)[::-1] - (_BLOCK - 1) / 2) / n
     angle = 2 * np.pi * frequency[:, None].astype(np.float32)
     # The sine keeps the tides and the slope of the spectrum out.
-    weights = -np.cos(angle * _WIDTHS[_WIDTHS <= n / 3 / _BLOCK]) * np.sin(angle) ** 2
+    weights = -np.cos(angle * _WIDTHS[n / _WIDTHS >= 3 * _BLOCK]) * np.sin(angle) ** 2
     return frequency, (4 / n_blocks * (weights - weights.mean(0))).astype(np.float32)
 
 

@@ -22,6 +22,7 @@ _UNEXPLAINED = 1 / 3  # of the timing's variance: a fault that leaves more is no
 _SLOWEST_SAMPLING = 5.9  # samples a day, which still show the semidiurnal tides
 _LINES = ("M2", "K1", "S2", "O1", "N2", "K2", "P1", "Q1")
 _NEAR = 0.1  # cycles per day on each side of a line, in which its background is measured
+_LEAST_NEAR = 16  # Fourier frequencies: within fewer, a jump's own leakage passes for background
 _MOST_SCATTER = 0.35  # of the weekly amplitude's logarithm. Beyond it there is no steady tide.
 _NEAP = 0.2  # of the tide's mean power. Where its lines cancel further, noise swamps its phase.
 _NODAL = 0.01  # radians rms in a year: the 18.6-year cycle of the Moon's node turns the tide too
@@ -175,7 +176,7 @@ def _over_noise(
 ) -> tuple[ComplexArray, bool]:
     """Each sense of ``fit[line, (cosine, sine)]`` over its noise, and if the diurnal is clearer."""
     n = scipy.fft.next_fast_len(residual.size)
-    spectrum, reach = scipy.fft.fft(residual, n), int(_NEAR / per_day * n) + 1
+    spectrum, reach = scipy.fft.fft(residual, n), max(int(_NEAR / per_day * n) + 1, _LEAST_NEAR)
     bins = np.rint(np.outer(lines[:2], [n, -n])).astype(int)[..., None] + np.arange(-reach, reach)
     diurnal = (lines < 1.5 / per_day).astype(int)
     noise = np.median(np.abs(spectrum[bins % n]) ** 2, -1)[diurnal] + 1e-20
