@@ -58,7 +58,7 @@ def frequency_limits(z: ComplexArray, used: BoolArray, stride: int = 1) -> Float
     """
     if (n := (stretch := _longest_stretch(z, used, stride)).shape[-1]) < _LEAST_SAMPLES:
         return np.multiply.outer([0, NYQUIST, NYQUIST], np.ones(z.shape[:-1]))
-    level, scatter, slowest, rounding = _levels(stretch)
+    level, scatter, slowest, rounding = _levels(stretch, _rounding_step(z))
     edges, middles, below = _bands(level.shape[-1])
     # Everything counts from the lowest level so far, since a tide or a swell has steep sides too.
     bands = np.add.reduceat(level, edges[:-1], -1) / np.diff(edges)
@@ -126,7 +126,7 @@ def _longest_stretch(z: ComplexArray, used: BoolArray, stride: int) -> ComplexAr
     return interpolate_linearly(np.where(holes, 0, z), holes & ~empty, np.ones(n, bool))
 
 
-def _levels(z: ComplexArray) -> tuple[Levels, Levels, Levels, FloatArray]:
+def _levels(z: ComplexArray, step: Any = 0) -> tuple[Levels, Levels, Levels, FloatArray]:
     """The level of ``z[series, time]`` at ±f, its scatter, its slowest part and its rounding's.
 
     The scatter ``[series, 1]`` is 1 if f and −f are independent; more if alike, or one is empty.
@@ -144,21 +144,20 @@ def _levels(z: ComplexArray) -> tuple[Levels, Levels, Levels, FloatArray]:
     balance = np.abs(4 * plus[:, ::2] / folded[:, ::2] - 2).mean(-1, keepdims=True)  # 1 by chance
     level = np.log(folded.reshape(-1, _BLOCK) @ np.ones(_BLOCK, np.float32)).reshape(len(z), -1)
     # Each part is rounded with a variance of step²/12, and the taper keeps 3/8 of it.
-    rounding = _BLOCK * z.shape[-1] / 8 * (_rounding_step(parts) * scale[:, 0]) ** 2
+    rounding = _BLOCK * z.shape[-1] / 8 * (step * scale[:, 0]) ** 2
     slowest = np.log(power[:, [2, 3, -3, -2]].sum(-1) * (_BLOCK / 2) + np.float32(1e-20))
     return level, 1 + 0.8 * np.abs(balance - 1), slowest, np.log(rounding + 1e-30) + _NEAR_ROUNDING
 
 
-def _rounding_step(parts: FloatArray) -> FloatArray:
-    """The step ``[series]`` that real and imaginary ``parts`` were rounded to, or 0."""
-    every = parts.shape[-1] // 256 | 1
-    changes = np.abs(parts[:, 2::every] - parts[:, :-2:every])
-    step = changes.min(-1, where=changes > 0, initial=np.inf)
-    steps = changes / step[:, None]
-    # Most changes are whole steps, though not those across a gap that was bridged.
-    return np.where(
-        np.abs(steps - np.rint(steps)).mean(-1) < 0.12, np.nan_to_num(step, posinf=0), 0
-    )
+def _rounding_step(z: ComplexArray) -> FloatArray:
+    """The step ``[series]`` that ``z[..., time]`` was rounded to, or 0. NaN is passed over."""
+    some = z.real[..., :: z.shape[-1] // 128 | 1]
+    with np.errstate(invalid="ignore"):
+        gaps = np.diff(np.sort(some.reshape(-1, some.shape[-1])))
+        step = gaps.min(-1, where=gaps > 0, initial=np.inf)
+        steps = gaps / step[:, None]
+        odd = np.abs(steps - np.rint(steps)) > 0.1
+    return np.where(odd.any(-1) | np.isinf(step), 0, step)
 
 
 @lru_cache(4)
