@@ -287,7 +287,7 @@ def _compare_block(
             spacing = np.array([np.median(np.diff(t)) for t in times])
             spans = np.array([np.ptp(t) for t in times]) + spacing
             held = record_pairs.comparable(edges[records[both]], spans, spacing)
-            alike = np.allclose(*np.c_[spans, spacing], 1e-9)
+            alike = all(np.isclose(x[0], x[1], 1e-9) for x in (spans, spacing))
             for key, values in _differences(parts, rows, plans[0].alpha, alike).items():
                 values[~held] = np.nan
                 out[key][records[both]] = values
