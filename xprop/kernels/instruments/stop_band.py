@@ -72,7 +72,7 @@ def frequency_limits(z: ComplexArray, used: BoolArray, stride: int = 1) -> Float
     rounded = lowest[:, -1] < rounding
     loss = _loss(lowest, middles, np.where(rounded, _ROUNDED, _STEEPEST)[:, None], bands)
     fall = _start_of_fall(level, loss, middles, rounded)
-    low, high = _band_pass(level, rounding)
+    low, high = _band_pass(level, slowest, rounding)
     limits = np.minimum(fall, np.minimum(valleys, high)) * _BLOCK / n
     limits = np.minimum(limits, _rate_of_ripples(level, scatter, rounding, n) / 2)
     for i in np.flatnonzero(_loss(lowest, middles, _USUAL, lowest).max(-1) > _EDGE):
@@ -203,9 +203,9 @@ def _start_of_fall(
     return found
 
 
-def _band_pass(level: Levels, rounding: FloatArray) -> FloatArray:
+def _band_pass(level: Levels, slowest: Levels, rounding: FloatArray) -> FloatArray:
     """The blocks ``[(low, high), series]`` of a band between two empty ends, or 0 and infinity."""
-    peak, ends = level.max(-1), np.maximum(level[:, 0], level[:, -1])
+    peak, ends = level.max(-1), np.maximum(slowest, level[:, -1])
     found = np.full((2, len(level)), [[0], [np.inf]])
     for i in np.flatnonzero(
         ends < np.clip(rounding + _NEAR_ROUNDING, peak + _EMPTY, peak - _PASSED)
