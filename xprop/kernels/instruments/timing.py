@@ -24,7 +24,6 @@ _LINES = ("M2", "K1", "S2", "O1", "N2", "K2", "P1", "Q1")
 _NEAR = 0.1  # cycles per day on each side of a line, in which its background is measured
 _LEAST_NEAR = 16  # Fourier frequencies: within fewer, a jump's own leakage passes for background
 _MOST_SCATTER = 0.35  # of the weekly amplitude's logarithm. Beyond it there is no steady tide.
-_NEAP = 0.2  # of the tide's mean power. Where its lines cancel further, noise swamps its phase.
 _NODAL = 0.01  # radians rms in a year: the 18.6-year cycle of the Moon's node turns the tide too
 # The second tide agrees to this share, unless its own changes mislead, which they do this often.
 _AGREEMENT, _MISLEADING = 0.25, 0.03
@@ -160,7 +159,7 @@ def _demodulate(
     chosen = (lines < 1.5 / per_day) == diurnal
     seen, each = project(chosen)
     weight = each.real.sum(0)
-    if (clear := weight > _NEAP * abs(weight.mean())).sum() < _LEAST_WEEKS:
+    if (clear := weight > 0).sum() < _LEAST_WEEKS:  # the fitted lines can cancel at neaps
         return None
     seen, each, weight = seen[clear], each[:, clear], weight[clear]
     rate = 2 * np.pi * each.real.sum(1) @ lines / weight.sum()
