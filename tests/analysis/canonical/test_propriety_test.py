@@ -243,7 +243,7 @@ def test_a_result_survives_netcdf(options, tmp_path):
         ({"missing": "drop"}, "'auto'"),
         ({"frequency_units": "m"}, "frequency_units"),
         *(({"alpha": bad}, "between 0 and 1") for bad in (0, 1, 5, np.nan, [], "0.05", [0.1, 0.1])),
-        *(({"band": bad}, "holds none") for bad in ((3, 2), (20, 30), (0, 0.01))),
+        *(({"band": bad}, "holds no frequency") for bad in ((3, 2), (20, 30), (0, 0.01))),
         *(({"band": bad}, "two numbers") for bad in (3, "12", (1, 2, 3))),
         ({"tides": ["M22"]}, "such as M2"),
         ({"tides": [13]}, "Nyquist"),
