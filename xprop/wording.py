@@ -12,7 +12,8 @@ from dataclasses import dataclass
 from functools import wraps
 from typing import Any, ParamSpec, TypeVar, get_args
 
-_Arguments, _Value = ParamSpec("_Arguments"), TypeVar("_Value")
+_Arguments = ParamSpec("_Arguments")
+_Value = TypeVar("_Value")
 # What the readers take. An analysis that lacks one of these can be given their output.
 _OF_CURRENTS = {"u", "v", "speed", "direction", "dt", "resample", "timezone", "declination"}
 _OF_FILES = {"dayfirst", "columns", "sheet", "units"}

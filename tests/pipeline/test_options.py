@@ -16,7 +16,11 @@ def test_the_typed_options_are_those_of_the_test():
     taken = defaults(xprop.propriety_test)
     assert {x.name: x.default for x in fields(Options)} == taken
     assert {"dim", "K", *ProprietyKeywords.__annotations__} == set(taken)
-    assert set(FileKeywords.__annotations__) == {*taken, *defaults(xprop.open_currents)}
+    assert set(FileKeywords.__annotations__) == {
+        *taken,
+        *defaults(xprop.assess),
+        *defaults(xprop.open_currents),
+    }
 
 
 @pytest.mark.parametrize("function", [xprop.scan, xprop.calibrate])

@@ -98,7 +98,7 @@ class Cells:
         independent, lines = (
             x.sum() / share.sum() for x in (scatter, share * self.lines[box.cells])
         )
-        return ellipses.Sums(power, relation, observations.sum(0), independent, lines)
+        return ellipses.Sums(power.real, relation, observations.sum(0), independent, lines)
 
 
 class Search:
@@ -172,8 +172,8 @@ class Search:
             return scipy.special.erf(np.sqrt(max(square, 0) * step) / 2)
 
         n = np.arange(1, self._bands + 1)
-        runs = max(n[::-1] @ alone(1 / (2 * n)) ** 2, 1)
-        layers = alone(self._steps).prod(0).sum()
+        runs = max(float(n[::-1] @ alone(1 / (2 * n)) ** 2), 1)
+        layers = float(alone(self._steps).prod(0).sum())
         return float(
             _HEAVY_TAIL * runs * (1 + min(layers, 1) if whole else layers + max(layers, 1))
         )

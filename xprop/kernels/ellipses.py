@@ -45,9 +45,9 @@ class Moments(NamedTuple):
     @classmethod
     def of(cls, sums: Sums) -> Self:
         """Expand the sums."""
-        n_terms = min(MOST_COSINES + 1, np.count_nonzero(sums.observations))
+        n_terms = min(MOST_COSINES + 1, int(np.count_nonzero(sums.observations)))
         waves = cosines(sums.observations, n_terms).T / sums.observations.sum()
-        power, relation = (np.tensordot(x, waves, 1) for x in sums[:2])
+        power, relation = np.tensordot(sums.power, waves, 1), np.tensordot(sums.relation, waves, 1)
         return cls(power, relation, sums.independent, sums.lines)
 
 

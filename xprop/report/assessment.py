@@ -9,7 +9,7 @@ from xprop.report.formatting import fill, label
 from xprop.report.result import Criterion, Latitude
 from xprop.report.text import ellipses
 from xprop.report.text.assessment import Mooring, moorings
-from xprop.wording import counted, either, takes
+from xprop.wording import counted, either
 
 _MOST_ROWS, _MOST_CHANGES = 6, 2  # on one screen
 
@@ -43,8 +43,6 @@ def tally(found: list[Mooring], tree: xr.DataTree) -> str:
 def _describe(one: Mooring) -> str:
     rows = one.changing_axes.index[:_MOST_CHANGES]
     changes = [ellipses.through_time(one.spectrum, row) for row in rows if one.spectrum]
-    page = "With -o OUT.html, the page holds" if takes("output") else "A report holds"
-    code = either("The attributes 'choices' and 'calls' hold", page)
     paragraphs = [
         _lines(one.record()),
         _lines(one.mean_flow(), one.tides()),
@@ -57,9 +55,19 @@ def _describe(one: Mooring) -> str:
         _list("Perhaps the instrument, and not the ocean:", one.instrument_doubts()),
         _lines(one.joint_test(), " ".join(one.left_out()), " ".join(one.notes())),
         _list("Caveats:", one.caveats()),
-        _lines(f"{one.settings()} {code} the reasons, and the code to repeat it."),
+        _lines(one.settings(), _code(one)),
     ]
     return "\n\n".join(filter(None, paragraphs))
+
+
+def _code(one: Mooring) -> str:
+    """The lines of Python that lead to the joint test and to the rows."""
+    calls = [label(line) for line in str(one.attrs["calls"]).splitlines()]
+    wanted = {"z", "together", "modes", "test", "spectrum"}
+    if any("instruments." in line for line in calls):
+        wanted.add("instruments")
+    shown = [f">>> {line}" for line in calls if line.partition(" = ")[0] in wanted]
+    return "\n".join(["To repeat it in Python (the attribute 'calls' has the rest):", *shown])
 
 
 def _table(one: Mooring) -> str:

@@ -229,6 +229,8 @@ class Spectrum:
             np.broadcast_to(x, cells.power.shape)[box.cells].reshape(box.area, -1)
             for x in (cells.power, cells.relation, cells.observations[:, None])
         )
+        power, relation, count = members
+        steady = p_value_steady(power, relation, count, cells.independent[box.cells].ravel())
         row |= {
             "frequency_low": self._values("frequency_low")[0, box.low],
             "frequency_high": self._values("frequency_high")[0, box.high - 1],
@@ -236,7 +238,7 @@ class Spectrum:
             "last_channel": self._labels[depths[-1]],
             "relative_bearing": (row["bearing"] - self._reference(depths) + 90) % 180 - 90,
             "variance_share": variance[box.cells].sum() / self._total_variance,
-            "p_value_steady": float(p_value_steady(*members, cells.independent[box.cells].ravel())),
+            "p_value_steady": float(steady),
             "doubt": "",
         }
         return {name: row[name] for name in COLUMNS}

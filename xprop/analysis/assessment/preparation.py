@@ -56,7 +56,7 @@ def trimmed(z: Named, log: Log, depths_too: bool = True) -> Named:
     if depths_too and channel and not (filled := present.any(1)).all():
         kept[channel] = _indexer(np.flatnonzero(filled))
         log.leave_out(f"Left out {_depths(z, np.flatnonzero(~filled))}: no data.")
-    if (times := span(present.any(0))) != slice(0, z.records.n_times):
+    if (times := span(np.logical_or.reduce(present))) != slice(0, z.records.n_times):
         kept[time] = times
     if kept:
         log.call("z", "z.isel", str(kept))

@@ -39,7 +39,7 @@ def instruments(result: Result) -> Findings:
     }
     ends, filters, clocks = found.values()
     if timed.any() and not clocks:
-        clocks = [f"No fault was found in the tide's timing{places(result, timed)}."]
+        clocks = [f"The tide's timing{places(result, timed)} shows no fault."]
     if (untimed := checked & ~timed).any():
         why = "that takes four weeks of a steady tide, sampled every four hours or faster"
         clocks = [*clocks, f"Not tested{places(result, untimed) if timed.any() else ''}: {why}."]
