@@ -103,11 +103,14 @@ def assess(
     check_arguments(options, modes)
     records = options.read(data)
     if (count := prod(records.batch.values())) > _MOST_MOORINGS:
-        select = f"Select one, as in data.isel({next(iter(records.batch))}=0), or use "
+        select = f"Select one, as in data.isel({next(iter(records.batch))}=0), or take"
         raise InputError(
             f"An assessment is for one mooring, or at most {_MOST_MOORINGS}, but these currents "
             f"hold {count:,}: {records.batch}. "
-            + either(f"{select}run_batch(assess=True).", "Use the command batch, with --assess.")
+            + either(
+                f"{select} the ellipses of them all. For an archive, use run_batch(assess=True).",
+                "The command ellipses takes them all. For an archive, use the command batch.",
+            )
         )
     tree, notes = run(records, options, modes, latitude)
     warn_combined(notes)

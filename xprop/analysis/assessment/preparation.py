@@ -183,6 +183,8 @@ def _indexer(positions: IntArray) -> slice | list[int]:
 def _depths(z: Named, positions: IntArray) -> str:
     """``10 and 20 m``; or ``bin 3 and 4``, for channels without a unit."""
     labels = depth_labels(z.values, str(z.records.channel_dim))[positions]
-    names = listed(f"{x:.5g}" if labels.dtype.kind == "f" else x for x in labels.values)
+    texts = [f"{x:.5g}" if labels.dtype.kind == "f" else x for x in labels.values]
+    runs = np.split(np.array(texts), np.flatnonzero(np.diff(positions) > 1) + 1)
+    names = listed(x for run in runs for x in ([f"{run[0]} to {run[-1]}"] if run.size > 3 else run))
     units = units_of(labels.variable)
     return f"{names} {units}" if units not in (None, "1") else f"{z.records.channel_dim} {names}"
