@@ -30,10 +30,10 @@ def run(page, tmp_path, monkeypatch):
         runpy.run_path(str(ROOT / "docs" / "example_folder.py"))["write_files"]()
 
     # The tutorial is about reading the warnings.
-    expected = ["-Wignore:Filled absent", "-Wignore:Left out"] * (page.stem == "tutorial")
+    expected = ["Filled absent", "In the joint test"] if page.stem == "tutorial" else []
 
     def python(*arguments):
-        command = [sys.executable, *WARNINGS, *expected, *arguments]
+        command = [sys.executable, *WARNINGS, *(f"-Wignore:{x}" for x in expected), *arguments]
         done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
         assert done.returncode == 0, done.stderr
 
