@@ -146,14 +146,15 @@ def length():
         "`vector_test`": partial(xprop.vector_propriety_test, robust=True),
         "`whiteness`": partial(xprop.whiteness_test, robust=True),
     }
-    print("| analysis | 20,000 h | 200,000 h | ratio | peak memory at 200,000 h |")
-    print("| --- " * 5 + "|")
+    print("| analysis | 20,000 h | 200,000 h | ratio | peak memory at 200,000 h | ratio |")
+    print("| --- " * 6 + "|")
     records = noise(20_000, 6), noise(200_000, 6)
     records[0].propriety.test(engine="numba")  # so that "auto" does not switch on the way
     for name, analysis in analyses.items():
         short, long = (seconds(partial(analysis, z), 3) for z in records)
-        peak = peak_bytes(partial(analysis, records[1])) / 2**20
-        print(f"| {name} | {short:.2f} s | {long:.2f} s | {long / short:.1f} | {peak:.0f} MiB |")
+        small, peak = (peak_bytes(partial(analysis, z)) / 2**20 for z in records)
+        times = f"{short:.2f} s | {long:.2f} s | {long / short:.1f}"
+        print(f"| {name} | {times} | {peak:.0f} MiB | {peak / small:.1f} |", flush=True)
 
 
 def depths():
