@@ -59,7 +59,8 @@ def test_a_survey_holds_what_assessing_each_file_gives(finished):
     assert table.state.tolist() == ["done", "done", "failed"]
     direct = mooring(0).assign_coords(lat=50.0, lon=358.5).propriety.assess()
     expected = xprop.principal_axes(direct)
-    stored = xr.load_datatree(folder / table.output[0])
+    with xr.open_datatree(folder / table.output[0]) as stored:
+        stored.load()
     pd.testing.assert_frame_equal(xprop.principal_axes(stored), expected)
     assert table.p_value_overall[0] == pytest.approx(float(direct["test"].p_value_overall))
     assert np.isnan(table.p_value_overall[1])

@@ -45,10 +45,9 @@ MESSAGES = {
                 "has no power in the band. Check the selection, and whether the instrument had "
                 "stalled."
             ],
-            "rotary_spectra": ["The current is constant, so the values are NaN."],
             **dict.fromkeys(
-                ("check_instruments", "variance_ellipses", "compare_ellipses"),
-                ("Nothing varies there, so its values are NaN.",),
+                ("rotary_spectra", "check_instruments", "variance_ellipses", "compare_ellipses"),
+                ("The current is constant, so the values are NaN.",),
             ),
         },
     ),

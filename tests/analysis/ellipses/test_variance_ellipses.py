@@ -203,6 +203,7 @@ def test_the_spectrum_agrees_with_full_transforms_of_its_bands(data):
         np.testing.assert_allclose(short[name], full[name], atol=0.03)
 
 
+@pytest.mark.filterwarnings("ignore:The spectrum has a stop band")  # a pure tone has nothing else
 def test_the_mean_flow_and_the_covariance_have_their_closed_forms():
     z = oceans.label(-0.3 - 0.3j + ellipse(2, 0.5, 0.2, 30) * [1, 1])
     stress = (0.5**2 - 0.2**2) / 2 * np.sin(np.radians(60)) / 2

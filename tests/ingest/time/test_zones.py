@@ -94,7 +94,9 @@ def test_days_begin_at_local_midnight(zone):
 def test_day_numbers_are_not_exact_at_the_change(start):
     true, civil = record(start, "Europe/Oslo", "10min")
     days = (civil.time - np.datetime64("1970")) / np.timedelta64(1, "D") + 719_529 - 2e-10
-    xr.testing.assert_equal(currents(civil.assign_coords(time=days), timezone="Europe/Oslo"), true)
+    found = currents(civil.assign_coords(time=days), timezone="Europe/Oslo")
+    np.testing.assert_array_equal(found, true)
+    np.testing.assert_array_equal(found.time, true.time)
 
 
 @pytest.mark.parametrize(

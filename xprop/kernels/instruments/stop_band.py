@@ -5,6 +5,7 @@ multiples of one frequency, and so does a linear interpolation. Rounding fills b
 mean is also known by its even ripple, and the interpolation by its corners.
 """
 
+from bisect import bisect_right
 from functools import lru_cache
 from typing import Any
 
@@ -117,7 +118,8 @@ def _longest_stretch(z: ComplexArray, used: BoolArray, stride: int) -> ComplexAr
         z = z[..., own][..., start:stop]
     elif stride > 1:
         z = z[..., ::stride]
-    n = scipy.fft.prev_fast_len(z.shape[-1])
+    # What scipy.fft.prev_fast_len gives, from scipy 1.14 on.
+    n = bisect_right(range(z.shape[-1] + 1), z.shape[-1], key=scipy.fft.next_fast_len) - 1
     z = z[..., :n].reshape(-1, n)
     if n < _LEAST_SAMPLES or np.isfinite(z.sum()):
         return z
