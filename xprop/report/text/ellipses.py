@@ -96,7 +96,8 @@ def _spectrum(result: Result) -> Findings:
         " The rms speeds are along the major and the minor axis."
     )
     windows = [_WINDOWS] if result.batch.get("window", 1) > 1 else []
-    return [*parts, mean_flow(result), legend], windows
+    unchecked = ["A clock, a compass or noise can make an axis too. An assessment checks for them."]
+    return [*parts, mean_flow(result), legend], [*windows, *(unchecked if table else [])]
 
 
 def row_table(spectrum: Spectrum, rows: Iterable[int] | None = None) -> dict[str, list[str]]:
