@@ -90,7 +90,9 @@ def test_rows_without_times_need_dt():
 
 @pytest.mark.parametrize(("early", "first"), [("500us", 0.05), ("2ms", 0.1)])
 def test_a_time_that_rounding_made_early_stays_in_its_interval(early, first):
-    times = pd.date_range("2021", periods=4, freq="30min") - pd.to_timedelta([0, 0, early, 0])
+    times = pd.date_range("2021", periods=4, freq="30min") - pd.to_timedelta(
+        ["0s", "0s", early, "0s"]
+    )
     assert currents(xr.DataArray(np.arange(4) / 10 + 0j, {"time": times}), resample="1h")[
         0
     ] == pytest.approx(first)
