@@ -4,7 +4,6 @@ import inspect
 import shlex
 import sys
 from collections.abc import Callable, Sequence
-from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -55,26 +54,37 @@ def _read(
     return data, source, arguments | own
 
 
-def _report(
-    analysis: Callable[..., Any], files: Sequence[Path], options: dict[str, Any], **style: Any
-) -> None:
-    """Analyse the files, save what was asked for, and print the summary."""
-    output, figure, xscale = (options.pop(name, None) for name in ("output", "plot", "xscale"))
-    for file in files:
-        check_outputs(file, output, figure, TABLES)
-    inputs, sources = [], []
-    declination = options.pop("declination") if files[1:] else None
-    for file, name in zip(files, NAMES, strict=False):
-        with gathering_notes() as notes, concerning(name) if files[1:] else nullcontext():
+def _read_pair(
+    analysis: Callable[..., Any], files: Sequence[Path], options: dict[str, Any]
+) -> tuple[list[Any], str, dict[str, Any]]:
+    """`_read` for two files. Notes and errors say which they concern."""
+    inputs, sources, declination = [], [], options.pop("declination")
+    for file, name in zip(files, NAMES, strict=True):
+        with gathering_notes() as notes, concerning(name):
             data, source, arguments = _read(analysis, file, options)
         inputs.append(data)
         sources.append(source)
-        warn_combined([f"In {source}: {' '.join(notes)}"] if notes and files[1:] else notes)
+        warn_combined([f"In {source}: {' '.join(notes)}"] if notes else [])
     if declination is not None:  # if only one record is magnetic, only that one is turned
         magnetic = [i for i, x in enumerate(inputs) if x.attrs[NORTH] == "magnetic"]
         for i in magnetic or range(len(inputs)):
             inputs[i] = currents(inputs[i], arguments["dim"], declination=declination)
-    result = analysis(*inputs, **arguments).assign_attrs(source=" and ".join(sources))
+    return inputs, " and ".join(sources), arguments
+
+
+def _report(
+    analysis: Callable[..., Any], files: Sequence[Path], options: dict[str, Any], **style: Any
+) -> None:
+    """Analyse one file or a pair, save what was asked for, and print the summary."""
+    output, figure, xscale = (options.pop(name, None) for name in ("output", "plot", "xscale"))
+    for file in files:
+        check_outputs(file, output, figure, TABLES)
+    if len(files) == 2:
+        inputs, source, arguments = _read_pair(analysis, files, options)
+    else:
+        data, source, arguments = _read(analysis, files[0], options)
+        inputs = [data]
+    result = analysis(*inputs, **arguments).assign_attrs(source=source)
     text = summary(result, **style)
     save(result, output, figure, xscale=xscale, **style)
     _show(text)

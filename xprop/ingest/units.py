@@ -142,6 +142,11 @@ def _interval(dt: Any) -> float | None:
         return pd.Timedelta(dt) / pd.Timedelta(1, "s")
 
 
+def squared_units(speed: str) -> str:
+    """The units of a variance, from those of the speed."""
+    return {"m s-1": "m2 s-2", "1": "1"}.get(speed, f"({speed})2")
+
+
 def format_duration(size: float) -> str:
     """Seconds, in the largest unit that suits them."""
     months = size / (YEAR / 12)

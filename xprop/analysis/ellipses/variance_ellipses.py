@@ -16,6 +16,7 @@ from xprop.analysis.ellipses.frequency_bands import (
     edge_records,
     is_spectrum,
 )
+from xprop.ingest.units import squared_units
 from xprop.kernels import ComplexArray, FloatArray, IntArray, ellipses
 from xprop.kernels.ellipse_change import p_value_steady
 from xprop.kernels.multitaper.eigencoefficients import Detrend
@@ -183,7 +184,7 @@ def run(
 
 def _outputs(speed: str) -> dict[str, Output]:
     each, limit = ("band",), ("band", "alpha")
-    square = {"m s-1": "m2 s-2", "1": "1"}.get(speed, f"({speed})2")
+    square = squared_units(speed)
     angle = partial(Output, units="degree")
     return {
         "bearing": angle("major axis, clockwise from north", each),

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from xprop.ingest.units import FrequencyUnits
+from xprop.ingest.units import FrequencyUnits, squared_units
 from xprop.kernels import Bins, BoolArray, ComplexArray
 from xprop.kernels.multitaper.density import DensityEstimator
 from xprop.kernels.multitaper.tapers import half_bandwidth
@@ -24,7 +24,7 @@ from xprop.pipeline.tides import tide_outputs, write_removed
 def density_units(records: Records, units: FrequencyUnits) -> str:
     """Velocity squared per unit of frequency. Velocities without units count as pure numbers."""
     speed = records.series.values.attrs.get("units") or "1"
-    squared = {"m s-1": "m2 s-2", "1": "1"}.get(speed, f"({speed})2")
+    squared = squared_units(speed)
     return " ".join(part for part in (squared, units.period_label) if part != "1") or "1"
 
 
